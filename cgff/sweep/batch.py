@@ -2,12 +2,15 @@
 
 import logging
 import math
+import os
 import shlex
 import shutil
 import signal
+import sys
 import time
+import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -17,9 +20,12 @@ import dask
 from distributed.core import Status
 
 from cgff.errors import InputError
-from cgff.sweep.cluster import FRUGAL, NO_DASHBOARD, Cluster
+from cgff.sweep import nodes
+from cgff.sweep.cluster import FRUGAL, Cluster
+from cgff.sweep.script_text import one_line, shell_word, shell_words
+from cgff.sweep.security import CERTIFICATE, KEY, key_folder, keys_in
 
-_OWN_PAGES = ("--dashboard-address", NO_DASHBOARD["dashboard_address"])
+_NO_PAGES = ("--no-dashboard", "--worker-class", f"{nodes.__name__}.{nodes.Worker.__name__}")
 _OF_THE_CLUSTER = ("scheduler_options", "security", "shared_temp_directory")
 _SECONDS_TO_RESUBMIT = 60
 
@@ -28,21 +34,30 @@ class Jobs:
     """`dask` is the cluster of dask-jobqueue. It has no job until `resize` asks for one."""
 
     def __init__(self, cluster: Cluster, logs: Path) -> None:
-        keywords, kind = _job_keywords(cluster, logs), _kind(cluster)
-
-        class Job(kind.job_cls):  # type: ignore[name-defined]
-            async def close(self) -> None:
-                """Dask will not close a cluster unless its jobs say that they have closed."""
-                await super().close()
-                self.status = Status.closed
-
-        with _refusing():
-            keywords["scheduler_options"] = NO_DASHBOARD | keywords.get("scheduler_options", {})
-            self.dask = kind(job_cls=Job, silence_logs=False, **keywords)
+        with ExitStack() as stack:
+            keys = None
+            if _is_secure(cluster):
+                keys = stack.enter_context(key_folder(_shared_folder(cluster, logs)))
+            else:
+                warnings.warn(
+                    "With security = false, whoever can reach the ports of the scheduler or a "
+                    "worker can run programs as you.",
+                    stacklevel=2,
+                )
+            keywords = _job_keywords(cluster, logs, keys) | _scheduler_keywords(cluster)
+            with _refusing():
+                self.dask = _kind(cluster)(
+                    job_cls=_job_class(cluster),
+                    security=keys and keys_in(keys),
+                    silence_logs=False,
+                    **keywords,
+                )
+            stack.callback(self.dask.close)
+            self._stack = stack.pop_all()
         self._cluster, self._next_try = cluster, 0.0
 
     def close(self) -> None:
-        self.dask.close()
+        self._stack.close()
 
     def resize(self, busy: Collection[Any], waiting: list[dict[str, int]]) -> None:
         """Have batch jobs for the runs that wait, replace those that ended, and end idle ones.
@@ -76,10 +91,12 @@ class Jobs:
 
 def job_script(cluster: Cluster, logs: Path) -> str:
     """What each batch job would run. Nothing is started."""
-    keywords = {k: v for k, v in _job_keywords(cluster, logs).items() if k not in _OF_THE_CLUSTER}
-    job = _kind(cluster).job_cls
+    _scheduler_keywords(cluster)
+    keys = _shared_folder(cluster, logs) / "KEYS" if _is_secure(cluster) else None
+    keywords, address = _job_keywords(cluster, logs, keys), "tls" if keys else "tcp"
     with _refusing():
-        return job("tcp://SCHEDULER:PORT", name="WORKER", **keywords).job_script()
+        job = _job_class(cluster)(f"{address}://SCHEDULER:PORT", name="WORKER", **keywords)
+        return job.job_script()
 
 
 def check_batch_system(cluster: Cluster) -> None:
@@ -104,8 +121,103 @@ def _kind(cluster: Cluster) -> Any:
     return getattr(_jobqueue(), f"{cluster.scheduler.upper()}Cluster")
 
 
-def _job_keywords(cluster: Cluster, logs: Path) -> dict[str, Any]:
-    more, resources = dict(cluster.options), cluster.resources
+def _job_class(cluster: Cluster) -> Any:
+    class Job(_kind(cluster).job_cls):  # type: ignore[misc]
+        def __init__(self, *words: Any, interface: str | None = None, **keywords: Any) -> None:
+            """dask-jobqueue quotes nothing. The keys are among the worker's arguments already."""
+            keywords.pop("security", None)
+            super().__init__(*words, interface=interface and shell_word(interface), **keywords)
+
+        async def close(self) -> None:
+            """Dask will not close a cluster unless its jobs say that they have closed."""
+            await super().close()
+            self.status = Status.closed
+
+    return Job
+
+
+def _site(cluster: Cluster, key: str) -> Any:
+    """A value of the site's or the user's jobqueue.yaml."""
+    _jobqueue()  # It brings the defaults.
+    section = cluster.options.get("config_name", cluster.scheduler)
+    return dask.config.get(f"jobqueue.{section}.{key}", None)
+
+
+def _is_secure(cluster: Cluster) -> bool:
+    if not isinstance(secure := cluster.options.get("security", True), bool):
+        raise InputError(f"[cluster.options]: security must be true or false, not {secure!r}.")
+    return secure
+
+
+def _shared_folder(cluster: Cluster, logs: Path) -> Path:
+    """Where the jobs find their keys."""
+    given = cluster.options.get("shared_temp_directory") or _site(cluster, "shared-temp-directory")
+    if not given:
+        return logs
+    return Path(one_line(os.path.expandvars(str(given)), "The keys' folder")).expanduser().resolve()
+
+
+def _scheduler_keywords(cluster: Cluster) -> dict[str, Any]:
+    """The site's options, and over them the file's. Web pages are served only if either asks."""
+    own = cluster.options.get("scheduler_options", {})
+    if not isinstance(own, dict):
+        raise InputError("[cluster.options]: scheduler_options must be a table.")
+    site, own = (
+        {key.replace("-", "_"): value for key, value in table.items()}
+        for table in (_site(cluster, "scheduler-options") or {}, own)
+    )
+    if own.keys() & (places := {"host", "interface"}):
+        site = {key: value for key, value in site.items() if key not in places}
+    options = site | own
+    if "security" in options:
+        raise InputError(
+            "security belongs under [cluster.options], not in the scheduler's options."
+        )
+    protocols = [cluster.options.get("protocol"), options.get("protocol")]
+    protocols.append(str(options.get("host")).rpartition("://")[0])
+    for protocol in filter(None, protocols):
+        if (str(protocol).removesuffix("://") == "tls") != _is_secure(cluster):
+            raise InputError(
+                f"The protocol {protocol} does not go with security = "
+                f"{str(_is_secure(cluster)).lower()}, since only tls has keys. Leave it out of "
+                "the sweep file and jobqueue.yaml, or change security under [cluster.options]."
+            )
+    if options.get("dashboard", bool(options.get("dashboard_address"))):
+        address = options.get("dashboard_address") or "127.0.0.1:8787"
+        return {"scheduler_options": options | {"dashboard_address": address}}
+    return {"scheduler_options": options | {"dashboard": False}, "scheduler_cls": nodes.Scheduler}
+
+
+def _check_lines(cluster: Cluster, logs: Path) -> None:
+    one_line(logs, "The path of --out")
+    names = ("walltime", "queue", "account", "interface", "directives")
+    for name, given in ({n: getattr(cluster, n) for n in names} | dict(cluster.options)).items():
+        for text in given if isinstance(given, list | tuple) else [given]:
+            one_line(text, f"[cluster]: {name}")
+
+
+def _worker_arguments(cluster: Cluster, keys: Path | None) -> list[str]:
+    """As the shell is to read them. The site's are its own shell text."""
+    more = _site(cluster, "worker-extra-args") or []
+    if (given := cluster.options.get("worker_extra_args")) is not None:
+        if not isinstance(given, list):
+            raise InputError("[cluster.options]: worker_extra_args must be a list of words.")
+        more = shell_words(given)
+    own = ["--resources", ",".join(f"{name}={n}" for name, n in cluster.resources.items())]
+    if keys:
+        for flag, name in (("ca-file", CERTIFICATE), ("cert", CERTIFICATE), ("key", KEY)):
+            own += [f"--tls-{flag}", shlex.quote(str(keys / name))]
+    if not any(str(word).startswith("--dashboard") for word in more):
+        own += _NO_PAGES
+    return [*own, *more]
+
+
+def _job_keywords(cluster: Cluster, logs: Path, keys: Path | None) -> dict[str, Any]:
+    _check_lines(cluster, logs)
+    elsewhere = (*_OF_THE_CLUSTER, "worker_extra_args")
+    more = {name: value for name, value in cluster.options.items() if name not in elsewhere}
+    for name in more.keys() & {"local_directory", "death_timeout", "protocol", "job_name"}:
+        more[name] = shell_word(more[name])
     with _refusing():
         memory = dask.utils.parse_bytes(cluster.memory or "")
     if memory < 10**8:
@@ -117,42 +229,37 @@ def _job_keywords(cluster: Cluster, logs: Path) -> dict[str, Any]:
         directives = ["-j oe", f"-o {shlex.quote(f'{logs}/')}"]
         chunk = f"select=1:ncpus={cluster.cores}:mem={math.ceil(memory / 2**20)}MB"
         more.setdefault("resource_spec", chunk + f":ngpus={cluster.gpus}" * bool(cluster.gpus))
-    declared = ",".join(f"{name}={count}" for name, count in resources.items())
     exports = [
         f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
         for key, value in FRUGAL.items()
     ]
-    _jobqueue()  # It brings the defaults of these.
-    site = dask.config.get(f"jobqueue.{cluster.scheduler}")  # The user's jobqueue.yaml
-    arguments = more.pop("worker_extra_args", site.get("worker-extra-args") or [])
-    if not isinstance(arguments, list):
-        raise InputError("[cluster.options]: worker_extra_args must be a list of words.")
     own = {
         "cores": cluster.cores,
         "processes": 1,  # One process shares out the job's GPUs.
         "memory": cluster.memory,
         "walltime": cluster.walltime,
-        "queue": cluster.queue,
-        "account": cluster.account,
+        "queue": cluster.queue and shlex.quote(cluster.queue),
+        "account": cluster.account and shlex.quote(cluster.account),
         "interface": cluster.interface,
         "job_extra_directives": [
             *directives,
-            *(cluster.directives or site.get("job-extra-directives") or ()),
+            *(cluster.directives or _site(cluster, "job-extra-directives") or ()),
         ],
         "job_script_prologue": [
-            *(cluster.prologue or site.get("job-script-prologue") or ()),
+            *(cluster.prologue or _site(cluster, "job-script-prologue") or ()),
             *exports,
         ],
-        "worker_extra_args": ["--resources", declared, "--no-dashboard", *_OWN_PAGES, *arguments],
+        "worker_extra_args": _worker_arguments(cluster, keys),
     }
     if taken := own.keys() & more.keys():
         raise InputError(f"[cluster.options]: leave {min(taken)} out, since [cluster] sets it.")
-    return {"job_name": "cgff", **own, **more}
+    python = _site(cluster, "python") or shlex.quote(sys.executable)
+    return {"job_name": "cgff", "python": python, **own, **more}
 
 
 @contextmanager
 def _refusing() -> Iterator[None]:
     try:
         yield
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"[cluster]: dask-jobqueue refuses it: {error}") from None

@@ -12,8 +12,6 @@ from cgff.sweep.keys import number
 
 BATCH_SYSTEMS = ("slurm", "pbs")
 CORES, GPU = "cores", "GPU"  # The names of Dask's resources.
-# Dask always serves a few pages of its own. They stay on loopback, and there is no dashboard.
-NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # Dask's watch on itself takes 6 % of a core from the spinning threads, and with these 1 %.
 FRUGAL = {
     "distributed.worker.profile.enabled": False,

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, SpecCluster
 
 from cgff.errors import InputError
+from cgff.sweep import nodes
 from cgff.sweep.batch import Jobs
-from cgff.sweep.cluster import CORES, FRUGAL, GPU, NO_DASHBOARD, Cluster
+from cgff.sweep.cluster import CORES, FRUGAL, GPU, Cluster
+from cgff.sweep.security import new_keys
 
 _LOGGERS = ("distributed", "distributed.client", "dask_jobqueue", "tornado", "tornado.application")
 
@@ -67,18 +69,15 @@ def connect(cluster: Cluster, logs: Path) -> Iterator[Connection]:
         yield Connection(client, jobs)
 
 
-def _local(cluster: Cluster) -> LocalCluster:
+def _local(cluster: Cluster) -> SpecCluster:
     """The worker only waits on the runs' processes, so it needs no process of its own."""
-    return LocalCluster(
-        n_workers=1,
-        threads_per_worker=cluster.resources[CORES],
-        resources=cluster.resources,
-        processes=False,
-        memory_limit=0,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=NO_DASHBOARD,
+    keys = new_keys()  # Loopback is open to every user of the machine.
+    both = {"host": "127.0.0.1", "protocol": "tls", "security": keys, "dashboard": False}
+    worker = {"nthreads": cluster.resources[CORES], "resources": cluster.resources}
+    return SpecCluster(
+        scheduler={"cls": nodes.Scheduler, "options": both | {"port": 0}},
+        workers={0: {"cls": nodes.Worker, "options": both | worker | {"memory_limit": 0}}},
+        security=keys,
         silence_logs=False,
     )
 

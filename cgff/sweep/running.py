@@ -88,7 +88,7 @@ def _need_dask() -> None:
         raise InputError(
             f"A sweep needs Dask, and {missing[0]} is not installed. Install it with "
             "`pip install -e '.[sweep]'` in cgff's checkout, or with "
-            "`pip install dask distributed dask-jobqueue`."
+            "`pip install dask distributed dask-jobqueue cryptography`."
         )
 
 
