@@ -26,7 +26,7 @@ def new_keys() -> Security:
 @contextmanager
 def key_folder(parent: Path) -> Iterator[Path]:
     """New keys as files, in a folder that only this user can open, and that goes afterwards."""
-    keys = new_keys()
+    keys = new_keys().get_tls_config_for_role("worker")
     with ExitStack() as stack:
         try:
             name = stack.enter_context(tempfile.TemporaryDirectory(prefix=".keys-", dir=parent))
@@ -34,7 +34,7 @@ def key_folder(parent: Path) -> Iterator[Path]:
             raise InputError(
                 f"Cannot write the jobs' keys in {parent}: {error.strerror}."
             ) from None
-        for file, text in ((CERTIFICATE, keys.tls_ca_file), (KEY, keys.tls_worker_key)):
+        for file, text in ((CERTIFICATE, keys["cert"]), (KEY, keys["key"])):
             (path := Path(name, file)).touch(mode=0o600)
             path.write_text(text, encoding="ascii")
         yield Path(name)
