@@ -14,7 +14,9 @@ NAME = "leaflet_size"
 
 class Composition(BilayerAnalysis):
     title = "Leaflet sizes"
+    gives = ((f"{NAME}.upper", ""), (f"{NAME}.lower", ""))
     needs_flat = False
+    needs_one = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__()
@@ -26,8 +28,6 @@ class Composition(BilayerAnalysis):
         kinds, side = view.lipids.kinds, view.leaflets.side
         counts = [np.bincount(kinds[side == s], minlength=len(self._names)) for s in (UPPER, LOWER)]
         self._counts.add(view.time, counts)
-        if view.leaflets.sheets > 1:
-            self._notes["Leaflet sizes are sums over several bilayers."] = None
         if not view.is_flat:
             self._notes["On a closed bilayer, the upper leaflet is the outer one."] = None
 

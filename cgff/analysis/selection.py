@@ -12,11 +12,13 @@ class BilayerAnalysis:
 
     gives: the observables, with their units, that are null when no frame qualifies.
     needs_flat: whether it takes one unbroken bilayer across the box, or will do with any.
+    needs_one: where any will do, whether there must be no second one.
     """
 
     title: str
     gives: tuple[tuple[str, str], ...] = ()
     needs_flat = True
+    needs_one = False
 
     def __init__(self) -> None:
         self.used = 0
@@ -29,7 +31,9 @@ class BilayerAnalysis:
         raise NotImplementedError
 
     def add(self, view: View) -> None:
-        if view.why_not_flat is None or (not self.needs_flat and view.leaflets.sheets):
+        sheets = view.leaflets.sheets
+        enough = sheets == 1 if self.needs_one else sheets > 0
+        if view.why_not_flat is None or (not self.needs_flat and enough):
             self.take(view)
             self.used += 1
         else:
@@ -40,7 +44,8 @@ class BilayerAnalysis:
             return self.summarise()
         reason = self.reasons.most_common(1)[0][0] if self.reasons else "there are no frames"
         if not self.used:
-            need = "one flat bilayer that spans the box" if self.needs_flat else "a bilayer"
+            need = "a single bilayer" if self.needs_one else "a bilayer"
+            need = "one flat bilayer that spans the box" if self.needs_flat else need
             note = f"{self.title} left out: that takes {need}, and {reason}."
             return Findings({name: missing(unit, note) for name, unit in self.gives}, notes=[note])
         findings = self.summarise()

@@ -20,10 +20,12 @@ from cgff.io.trajectory_binary import (
     read_xdr,
 )
 from cgff.io.trajectory_dump import GZIP_MAGIC, read_dump
+from cgff.io.trajectory_steps import unwrapped_steps
 from cgff.structure import Structure, minimum_image
 from cgff.units import plain
 
 _BOND_RATIO = 2.0
+_LEAST_INTERVAL = 1e-3  # ps
 
 
 def read_frames(
@@ -83,7 +85,7 @@ class Trajectory(Iterator[Frame]):
                 start = file.read(8)
             self._is_dcd = start[4:] == b"CORD"
             if start[:4] in (XTC_MAGIC, TRR_MAGIC):
-                frames = read_xdr(self.path, beads, start[:4])
+                frames = unwrapped_steps(read_xdr(self.path, beads, start[:4]))
             elif self._is_dcd:
                 frames = read_dcd(self.path, beads)
             else:
@@ -121,7 +123,7 @@ class Trajectory(Iterator[Frame]):
 
     def _without_repeats(self, stored: Iterator[Stored]) -> Iterator[Frame]:
         """A restart replays frames since its checkpoint. A joined run starts the clock anew."""
-        kept = repeats = 0
+        kept = repeats = blurred = 0
         first = previous = last = next(stored)
         offset = gap = 0.0
         for frame in chain([first], stored):
@@ -136,8 +138,16 @@ class Trajectory(Iterator[Frame]):
             elif self._is_dcd or np.isnan(now):
                 repeated = kept > 0 and _same(frame, last)
                 offset -= np.nan_to_num(repeated * (self._time(frame) - self._time(previous)))
+            elif kept and now == self._stamp(last) and self._is_later(frame, last, previous, gap):
+                repeated = self._interval is None and self._timestep is None
+                blurred += repeated
             else:
                 repeated = kept > 0 and now <= self._stamp(last)
+                fell = self._timestep is not None and self._time(frame) <= self._time(last)
+                if kept and fell and not repeated:
+                    offset += self._time(last) - self._time(frame) + gap
+                    self._warn(f"The steps of {self.path.name} restart; times were run on.")
+                    last = frame
             previous = frame
             if repeated:
                 repeats += 1
@@ -146,11 +156,26 @@ class Trajectory(Iterator[Frame]):
             time = self._time(frame) + offset if self._interval is None else kept * self._interval
             yield self._frame(frame, kept + repeats, time)
             kept += 1
-        if repeats:
-            self._warn(f"Repeated frames of {self.path.name} were dropped: {repeats:,}.")
+        if repeats > blurred:
+            self._warn(f"Repeated frames of {self.path.name} were dropped: {repeats - blurred:,}.")
+        if blurred:
+            self._warn(
+                f"The times in {self.path.name} have too few digits to tell {blurred:,} frames "
+                "from those before, so they were dropped. Give --frame-interval to keep them."
+            )
+
+    def _is_later(self, frame: Stored, last: Stored, previous: Stored, gap: float) -> bool:
+        """Whether `frame` follows `last`, although single precision gives both one time."""
+        if not self._timed or frame.time is None or _same(frame, last):
+            return False
+        if self._stepped and frame.step is not None and last.step is not None:
+            return frame.step > last.step
+        apart = max(self._interval or gap, _LEAST_INTERVAL)
+        # Where the time before was another, a replay has just caught up.
+        return previous.time == frame.time and float(np.spacing(np.float32(frame.time))) >= apart
 
     def _stamp(self, frame: Stored) -> float:
-        """What shows that a frame is new: its time if it has one, since 32-bit steps wrap."""
+        """What shows that a frame is new: its time if it has one, as joined runs repeat steps."""
         stamp = frame.time if self._timed else frame.step if self._stepped else None
         return np.nan if stamp is None else stamp
 

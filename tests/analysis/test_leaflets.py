@@ -85,6 +85,14 @@ def test_no_area_or_thickness_without_one_spanning_bilayer(structure, reason):
         assert reason in findings.observables[name].note
 
 
+def test_the_leaflets_of_two_bilayers_are_not_added_up():
+    structure = two_layers(make.flat(), make.shifted(make.flat(), [0, 0, 6]))
+    findings = analyze(structure, make.frames([structure]), analyses=["leaflets"])
+    for name in ("leaflet_size.upper", "leaflet_size.lower"):
+        assert findings.observables[name].value is None
+        assert "2 bilayers" in findings.observables[name].note
+
+
 def test_a_lipid_in_the_solvent_counts_for_no_leaflet():
     structure = make.flat()
     structure.xyz[:5, 2] += 5

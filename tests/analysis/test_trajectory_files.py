@@ -162,6 +162,69 @@ def test_restarts_count_no_frame_twice(tmp_path, name, frames, times):
     assert np.diff([frame.time for frame in found]) == pytest.approx(10)
 
 
+def stamped(path, steps, times, frames=range(6)):
+    """With steps cut to 32 bits, as GROMACS does."""
+    frames, steps = list(frames), np.array(steps).astype(np.int32)
+    with mdtraj.open(str(path), "w") as file:
+        boxes = np.array([LEANING] * len(frames), np.float32)
+        file.write(XYZ[frames].astype(np.float32), np.float32(times), steps, boxes)
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["xtc", "trr"])
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize(
+    ("first", "period"),
+    [(2**31 - 12_000, 2**32), (2**31 - 12_000, 2**31), (2**31 - 1, 2**31), (2**32 - 7000, 2**32)],
+)
+def test_times_go_on_rising_where_steps_wrap(tmp_path, suffix, timed, first, period):
+    steps = first + 5000 * np.arange(6)
+    path = stamped(tmp_path / f"run.{suffix}", steps % period, 0.02 * steps * timed)
+    frames = read_frames(path, STRUCTURE, timestep=0.02)
+    assert [frame.time for frame in frames] == pytest.approx(0.02 * steps, abs=1e-3, rel=0)
+    assert not frames.notes
+
+
+def test_a_replay_across_the_wrap_counts_no_frame_twice(tmp_path):
+    order = [0, 1, 2, 3, 1, 2, 3, 4, 5]
+    steps = 2**31 - 12_000 + 5000 * np.array(order)
+    path = stamped(tmp_path / "run.xtc", steps % 2**31, 0.02 * steps, order)
+    with pytest.warns(UserWarning, match="were dropped: 3"):
+        assert np.diff(times_of(path, timestep=0.02)) == pytest.approx([100] * 5)
+
+
+@pytest.mark.parametrize("first", [500, 1_500_000_000])
+def test_steps_that_start_again_under_rising_times_are_no_wrap(tmp_path, first):
+    steps = [first, first + 500, first + 1000, 500, 1000, 1500]
+    path = stamped(tmp_path / "run.xtc", steps, 10 * np.arange(1, 7))
+    with pytest.warns(UserWarning, match="steps of run.xtc restart"):
+        assert np.diff(times_of(path, timestep=0.02)) == pytest.approx([10] * 5)
+
+
+@pytest.mark.parametrize(
+    ("steps", "clock"),
+    [
+        (10**9 + 50 * np.arange(6), {"frame_interval": 1}),
+        (10**9 + 50 * np.arange(6), {"timestep": 0.02}),
+        (np.arange(6), {"frame_interval": 1}),
+    ],
+)
+def test_frames_whose_times_single_precision_confuses_are_all_kept(tmp_path, steps, clock):
+    path = stamped(tmp_path / "run.xtc", steps, 2e7 + np.arange(6))
+    frames = list(read_frames(path, STRUCTURE, **clock))
+    assert_same(frames)
+    assert np.diff([frame.time for frame in frames]) == pytest.approx(1)
+    with pytest.warns(UserWarning, match="too few digits to tell 3 frames"):
+        assert times_of(path) == [2e7, 2e7 + 2, 2e7 + 4]
+
+
+def test_a_replay_is_still_dropped_where_times_are_coarse(tmp_path):
+    order = np.array([0, 1, 2, 3, 4, 3, 4, 5])
+    path = stamped(tmp_path / "run.xtc", 10**9 + 50 * order, 2e7 + order, order)
+    with pytest.warns(UserWarning, match="were dropped: 2"):
+        assert_same(read_frames(path, STRUCTURE, frame_interval=1))
+
+
 def test_the_order_of_the_topology_file_is_honoured_and_checked(tmp_path):
     rows = np.random.default_rng(0).permutation(160)
     path = binary(tmp_path / "run.trr")
