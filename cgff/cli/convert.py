@@ -35,6 +35,7 @@ def export_command(
     params: options.Params = None,
     box: options.Box = None,
     temperature: Annotated[float | None, Option(help="In K, for LAMMPS or GROMACS.")] = None,
+    mdp: options.Mdp = None,
 ) -> None:
     """Write a system as LAMMPS or GROMACS input, or as OpenMM XML."""
     from cgff.io import export_gromacs, export_lammps, export_openmm
@@ -42,7 +43,8 @@ def export_command(
 
     if to.lower() not in _ENGINES:
         raise unknown("engine", to, _ENGINES)
-    forcefield, structure = load_system(file, model, params, options.box(box))
+    forcefield, structure = load_system(file, model, params, options.box(box), mdp)
+    forcefield.announce()
     if to.lower() == "lammps":
         paths = export_lammps(out, forcefield, structure, temperature)
     elif to.lower() == "gromacs":

@@ -27,13 +27,15 @@ def command(
     forces: Annotated[
         Path | None, Option(help="Write fx fy fz in kJ/mol/nm, one row a bead in the file's order.")
     ] = None,
+    mdp: options.Mdp = None,
 ) -> None:
     """The energy by term, and the virial pressure, of one structure."""
     from cgff.io.inputs import load_system
     from cgff.simulate.platforms import choose_platform
     from cgff.simulate.single_point import single_point
 
-    forcefield, structure = load_system(file, model, params, options.box(box))
+    forcefield, structure = load_system(file, model, params, options.box(box), mdp)
+    forcefield.announce()
     if grid is not None:
         forcefield = forcefield.with_field(cell=grid)
     if particle_pairs is not None:
@@ -41,7 +43,7 @@ def command(
     if (
         forces
         and forces.exists()
-        and any(path and forces.samefile(path) for path in (file, params))
+        and any(path and forces.samefile(path) for path in (file, params, mdp))
     ):
         raise InputError(f"--forces would overwrite the input {forces}. Choose another name.")
     chosen = choose_platform(

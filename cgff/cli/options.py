@@ -19,6 +19,10 @@ Params = Annotated[
     Path | None,
     Option(help="A folder of tables or ESPResSo files, a GROMACS .top, or LAMMPS coefficients."),
 ]
+Mdp = Annotated[
+    Path | None,
+    Option(help="For a GROMACS .top: its cutoffs, permittivity, time step and temperature."),
+]
 Lipids = Annotated[
     str | None, Option(help="Counts, as in DPPC:90,CHOL:38.", rich_help_panel=_SYSTEM)
 ]

@@ -1,6 +1,8 @@
 """Reading and writing a Structure, whatever the format."""
 
 import re
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -43,7 +45,25 @@ def read_structure(
 
     `box`, three lengths in nm, supplies or replaces the file's box.
     """
-    path = Path(path)
+    structure = _read(Path(path), forcefield, box)
+    if (listed := forcefield.definition.listed) is not None:
+        found = Counter(molecule.name for molecule in structure.molecules)
+        if differing := [
+            name for name in {**listed, **found} if listed.get(name, 0) != found[name]
+        ]:
+            there, here = (
+                ", ".join(f"{counts.get(name, 0)} {name}" for name in differing)
+                for counts in (listed, found)
+            )
+            warnings.warn(
+                f"[ molecules ] of {forcefield.name} has {there}, and {Path(path).name} has "
+                f"{here}. The structure's molecules are used.",
+                stacklevel=2,
+            )
+    return structure
+
+
+def _read(path: Path, forcefield: ForceField, box: Sequence[float] | None) -> Structure:
     text = read_text(path)
     if file_format(path, text) == "lammps":
         return read_data_as_model(path, text, forcefield, box)

@@ -37,6 +37,8 @@ class Definition:
     coulomb: one of COULOMB_FORMS.
     field: with one, molecules meet through it, and `pairs` give only sizes and chi.
     reduced_temperature: the T* that stands for `temperature`, in a model that has one.
+    listed: of a GROMACS topology, the count of each molecule under [ molecules ].
+    notes: what a user should be told of where its settings come from.
     """
 
     name: str
@@ -56,6 +58,8 @@ class Definition:
     coulomb: str = EWALD
     field: DensityField | None = None
     reduced_temperature: float | None = None
+    listed: Mapping[str, int] | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def is_event_driven(self) -> bool:

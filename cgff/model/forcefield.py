@@ -39,11 +39,8 @@ class ForceField:
         self.name = self.definition.name
         self.cutoff = self.definition.cutoff
         self.molecules = self.definition.molecules
-        self._by_name = {
-            name.upper(): molecule
-            for molecule in self.molecules
-            for name in (molecule.name, *molecule.aliases)
-        }
+        self._by_name = {alias.upper(): m for m in self.molecules for alias in m.aliases}
+        self._by_name |= {molecule.name.upper(): molecule for molecule in self.molecules}
 
     def __repr__(self) -> str:
         return f"ForceField({self.name!r})"
@@ -56,6 +53,11 @@ class ForceField:
         if name not in self:
             raise unknown(f"{self.name} molecule", name, (m.name for m in self.molecules))
         return self._by_name[name.strip().upper()]
+
+    def announce(self) -> None:
+        """Warn of each setting that was assumed, or that is not followed."""
+        for note in self.definition.notes:
+            warnings.warn(note, stacklevel=2)
 
     @property
     def solvent(self) -> Molecule | None:

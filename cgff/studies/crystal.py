@@ -34,7 +34,9 @@ def _vectors(settings: Settings, cell: Structure | None = None) -> np.ndarray:
     assert settings.source is not None
     if (vectors := read_cell(settings.source)) is not None:
         return vectors
-    return (cell or load_system(settings.source, settings.model, settings.params)[1]).box
+    return (
+        cell or load_system(settings.source, settings.model, settings.params, mdp=settings.mdp)[1]
+    ).box
 
 
 def prepare(settings: Settings, forcefield: ForceField, given: Structure | None) -> Settings:

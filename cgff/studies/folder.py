@@ -65,9 +65,9 @@ def read_stored(folder: Path) -> dict[str, Any] | None:
 def describe(settings: Settings) -> dict[str, Any]:
     """The settings as stored. A file counts by its text, so it may be moved but not changed."""
     digests = {}
-    for name in ("source", "params"):
+    for name in ("source", "params", "mdp"):
         if path := getattr(settings, name):
-            texts = [read_text(file) for file in input_files(path)]
+            texts = [read_text(file) for file in input_files(path, settings.mdp)]
             digests[name] = hashlib.sha256("\0".join(texts).encode()).hexdigest()
     return {"settings": as_json(asdict(settings)), "digests": digests}
 

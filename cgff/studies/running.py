@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from cgff.errors import InputError
-from cgff.io.inputs import load_forcefield, load_system
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.report import write_results
@@ -16,7 +15,7 @@ from cgff.simulate.protocol import Protocol, Schedule
 from cgff.simulate.record import CHECKPOINT
 from cgff.simulate.stage import Stage
 from cgff.structure import Structure
-from cgff.studies import folder
+from cgff.studies import folder, system
 from cgff.studies.catalogue import find_study, refuse_foreign_options
 from cgff.studies.conditions import conditions
 from cgff.studies.length import run_length, with_choices
@@ -50,13 +49,8 @@ def run(
     refuse_foreign_options(settings)
     if study.check:
         study.check(settings)
-    if settings.source is None:
-        forcefield, start = load_forcefield(settings.model, settings.params), None
-    else:
-        forcefield, start = load_system(
-            settings.source, settings.model, settings.params, settings.box
-        )
     stored = folder.read_stored(out)
+    forcefield, start = system.load_start(settings, out, stored)
     settings, forcefield, ensemble = conditions(settings, study, forcefield, start)
     ladder = temperature_ladder(settings, ensemble.temperature)
     settings = replace(settings, temperatures=ladder or None)
@@ -69,7 +63,7 @@ def run(
         _check_events(settings, out, stored, beads is not None, time, openmm_steps)
     length = run_length(time, steps, collisions, ensemble.timestep, beads)
     settings, frame_steps = with_choices(settings, study, stored, length)
-    described = folder.describe(settings)
+    described = system.describe(settings, forcefield)
     if stored:
         folder.check_same(out, stored, described)
     resumed = (out / CHECKPOINT).exists()
@@ -120,6 +114,7 @@ def run(
             listener.say(note)
         if wells and not chosen.is_tuned:
             findings.notes.insert(0, APPROXIMATION)
+        findings.notes += forcefield.definition.notes
         write_results(out, summary(study, whole, record, command), findings)
     return findings
 

@@ -88,6 +88,7 @@ class Settings:
     saturated: tuple[str, ...] | None = None
     fractions: tuple[float, ...] | None = None
     cells: tuple[int, ...] | None = None
+    mdp: Path | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -125,7 +126,7 @@ def _tidy(name: str, value: Any) -> Any:
         return tuple(float(plain(each, _LISTS[name])) for each in value)
     if name in ("particle_pairs", "saturated"):
         return tuple(value.replace(",", " ").split() if isinstance(value, str) else value)
-    if name in ("params", "source"):
+    if name in ("params", "source", "mdp"):
         return Path(value)
     if name in ("study", "ensemble", "coupling", "shape"):
         return str(value).lower()

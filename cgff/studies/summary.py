@@ -62,6 +62,8 @@ def summary(study: Study, whole: Run, record: Record, command: str) -> Summary:
         "Frames": f"every {settings.frame_interval:g} ps",
         "Seed": str(settings.seed),
     }
+    if model.listed is not None:
+        shown["Parameters"] = model.description
     if settings.solute:
         shown["Solute"] = settings.solute
     if settings.drag:

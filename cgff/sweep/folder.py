@@ -14,6 +14,7 @@ from cgff.files import read_stored_json, read_text, write_whole
 from cgff.report.folder import read_entry
 from cgff.simulate.record import CHECKPOINT
 from cgff.studies.folder import SETTINGS, read_stored
+from cgff.studies.system import has_unrecorded_settings
 from cgff.sweep.plan import Run
 
 SWEEP_FORMAT = 1
@@ -59,6 +60,14 @@ class Folder:
                     )
             return
         read_stored_json(path, SWEEP_FORMAT)
+
+    def has_runs_of_2011(self) -> bool:
+        """Then its other runs of a topology get those settings too, or no mean would hold."""
+        for path in self.path.glob(f"runs/*/{SETTINGS}"):
+            with suppress(InputError):  # A damaged folder is the failure of that run alone.
+                if has_unrecorded_settings(path.parent):
+                    return True
+        return False
 
     def record(self, run: Run, state: str, reason: str = "") -> None:
         """Results alone cannot tell: they may be half written, or those of a shorter length."""

@@ -139,11 +139,11 @@ def _overlaid(values: Values, more: Values) -> Values:
 
 
 def _forcefield(
-    model: str | None, params: Path | None, source: Path | None, box: Any
+    model: str | None, params: Path | None, source: Path | None, box: Any, mdp: Path | None
 ) -> ForceField:
     if source is None:
-        return load_forcefield(model, params)
-    return load_system(source, model, params, box)[0]
+        return load_forcefield(model, params, mdp)
+    return load_system(source, model, params, box, mdp)[0]
 
 
 def _point(
@@ -163,7 +163,7 @@ def _point(
         raise InputError(f"A seed must be from 0 to {MAX_SEED}.")
     settings = Settings(**with_role(values, "setting"))
     study = find_study(settings.study)
-    forcefield = load(settings.model, settings.params, settings.source, settings.box)
+    forcefield = load(settings.model, settings.params, settings.source, settings.box, settings.mdp)
     if settings.model and settings.model.lower() == forcefield.name:
         values["model"] = Value.of(forcefield.name)
     for name, value in values.items():

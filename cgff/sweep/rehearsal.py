@@ -12,6 +12,7 @@ from cgff import studies
 from cgff.errors import InputError
 from cgff.simulate.record import CHECKPOINT
 from cgff.studies.folder import SETTINGS, read_stored
+from cgff.studies.system import prescribe_2011
 from cgff.sweep.plan import Run
 
 
@@ -35,8 +36,8 @@ def _starts(folder: Path) -> int:
     return len(stored["starts"]) if (stored := read_stored(folder)) else 0
 
 
-def rehearse(run: Run, folder: Path) -> None:
-    """`folder` is the run's own, and is only read."""
+def rehearse(run: Run, folder: Path, of_2011: bool = False) -> None:
+    """`folder` is the run's own, and is only read. of_2011: see `prescribe_2011`."""
     with tempfile.TemporaryDirectory(prefix="cgff-") as name:
         scratch, earlier = Path(name), 0
         with suppress(InputError):  # A damaged folder is the failure of that run alone.
@@ -44,6 +45,8 @@ def rehearse(run: Run, folder: Path) -> None:
         if earlier and (folder / CHECKPOINT).exists():  # Then its start is not built again.
             shutil.copyfile(folder / SETTINGS, scratch / SETTINGS)
             (scratch / CHECKPOINT).symlink_to(folder / CHECKPOINT)
+        if of_2011:
+            prescribe_2011(scratch)
         stopper = _Stopper(scratch, _starts(scratch))
         # This machine may lack the workers' platform.
         platform = "Reference" if run.point.is_smoothed else "tuned"

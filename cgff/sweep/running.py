@@ -9,6 +9,7 @@ from pathlib import Path
 from cgff.errors import InputError
 from cgff.simulate.platforms import choose_platform
 from cgff.studies.folder import locked
+from cgff.studies.system import prescribe_2011
 from cgff.sweep.cluster import CORES, GPU, Cluster
 from cgff.sweep.file import within
 from cgff.sweep.folder import SWEEP, Folder
@@ -50,6 +51,8 @@ def run(
             before.write()
         listener.say(_intent(before, cluster))
         if before.left:
+            for each in before.left if folder.has_runs_of_2011() else ():
+                prescribe_2011(folder.of(each))
             with connect(cluster, folder.logs) as connection:
                 listener.begin(len(before.left))
                 Dispatcher(connection, cluster, folder, listener).complete(before.left)
@@ -118,9 +121,10 @@ def _prepare(
     results = Results.of(plan, folder)
     if systems := {run.point: run for run in reversed(results.left)}:
         listener.say(f"Checking {_counted(len(systems), 'system')}.")
+    of_2011 = bool(systems) and folder.has_runs_of_2011()
     for point in filter(systems.__contains__, plan.points):
         with within(plan.file.path), within(str(point)):
-            rehearse(systems[point], folder.of(systems[point]))
+            rehearse(systems[point], folder.of(systems[point]), of_2011)
     return results, cluster, script
 
 

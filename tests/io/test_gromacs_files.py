@@ -139,6 +139,17 @@ def test_a_pair_that_the_files_lack_is_not_guessed(tmp_path):
         ("3 C1 1 SOP T2", "3 C1 1 SOP T1", "different names"),
         ("T2", "<b>", "only letters"),
         ("[ molecules ]", "", r"no \[ molecules \]"),
+        ("W 100", "W 1\n[ intermolecular_interactions ]\n[ bonds ]\n1 2 1 0.3 9", "intermolecular"),
+        ("W 100", "W 1\n[ bonds ]\n1 4 1 0.3 9", r"line 30: \[ bonds \] must come before"),
+        ("[exclusions]\n1 3", "[exclusions] 1 3", "line of its own"),
+        ("[ system ]", "[moleculetype]\nSoap 1\n[atoms]\n1 C1 1 S A 1\n[system]", "otherwise"),
+        ("[exclusions]\n1 3", "[dihedrals]\n1 2 3 4 1 0 5 1.5", "n must be a whole number"),
+        ("#define", "[defaults]\n1 2\n#define", "defaults differ"),
+        ("#define", "[defaults]\n1 1 no 1 1 9\n#define", "power 12"),
+        ("#define", "[nonbond_params]\nC1 C1 2 1 2 3\n#define", "of function 1"),
+        ("#define", "[atomtypes]\nQa 72 0 S 0 0\n#define", "kind S"),
+        ("W 100", "W many", "count must be a number"),
+        ("W 100\n", "RING 5 \\", "constraints"),
     ],
 )
 def test_what_cannot_be_run_is_refused_with_its_place(tmp_path, old, new, words):

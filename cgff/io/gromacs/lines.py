@@ -10,6 +10,7 @@ from cgff.files import read_text
 from cgff.model.tables import MAX_TABLE_BYTES, Entry
 
 SUFFIX = ".top"
+INTERMOLECULAR = "intermolecular_interactions"
 _MOST_FILES = 1000
 
 
@@ -42,7 +43,7 @@ class Preprocessor:
     """It knows #include, #define, #undef, #ifdef, #ifndef, #else and #endif."""
 
     files: list[Path] = field(default_factory=list)
-    _macros: dict[str, list[str]] = field(default_factory=dict)
+    macros: dict[str, list[str]] = field(default_factory=dict)
     _section: str = ""
 
     def lines(self, path: Path, within: tuple[Path, ...] = ()) -> Iterator[Line]:
@@ -53,22 +54,22 @@ class Preprocessor:
         for place, text in _joined(path):
             if not text.startswith("#"):
                 if all(active) and text.startswith("["):
-                    self._section = text.strip("[] \t").lower()
+                    self._enter(place, text)
                 elif all(active):
-                    words = [w for word in text.split() for w in self._macros.get(word, [word])]
+                    words = [w for word in text.split() for w in self.macros.get(word, [word])]
                     yield from [Line(place, self._section, words)] * bool(words)
                 continue
             command, *rest = text[1:].split() or [""]
             if (command := command.lower()) in ("else", "endif") and active:
                 active[-1:] = [not active[-1]] * (command == "else")
             elif command in ("ifdef", "ifndef") and rest:
-                active.append((rest[0] in self._macros) == (command == "ifdef"))
+                active.append((rest[0] in self.macros) == (command == "ifdef"))
             elif not all(active):
                 continue
             elif command == "define" and rest:
-                self._macros[rest[0]] = rest[1:]
+                self.macros[rest[0]] = rest[1:]
             elif command == "undef" and rest:
-                self._macros.pop(rest[0], None)
+                self.macros.pop(rest[0], None)
             elif command == "include" and rest:
                 included = path.parent / " ".join(rest).strip('"<>').replace("\\", "/")
                 if not included.is_file():
@@ -78,6 +79,14 @@ class Preprocessor:
                 raise InputError(f"{place}: cannot follow {text!r}.")
         if active:
             raise InputError(f"{path} has an #ifdef with no #endif. It may be cut short.")
+
+    def _enter(self, place: str, header: str) -> None:
+        """All that follows [ intermolecular_interactions ] is a part of it."""
+        name, _, rest = header[1:].partition("]")
+        if rest.strip():
+            raise InputError(f"{place}: put {rest.strip()!r} on a line of its own.")
+        if self._section != INTERMOLECULAR:
+            self._section = name.strip().lower().replace("-", "_")
 
 
 def _joined(path: Path) -> Iterator[tuple[str, str]]:
@@ -90,3 +99,5 @@ def _joined(path: Path) -> Iterator[tuple[str, str]]:
         begun = text[:-1] if text.endswith("\\") else ""
         if text and not begun:
             yield f"{path}, line {number}", text
+    if begun.strip():
+        yield f"{path}, last line", begun.strip()

@@ -1,4 +1,4 @@
-"""A Martini 2 topology as a model.
+"""A Martini topology as a model.
 
 ParmEd and OpenMM read such files as atoms with elements, and neither keeps the cosine angles.
 """
@@ -6,12 +6,16 @@ ParmEd and OpenMM read such files as atoms with elements, and neither keeps the 
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import combinations_with_replacement
 from pathlib import Path
 
 from cgff.errors import InputError, unknown
-from cgff.io.gromacs.lines import Line, Preprocessor
+from cgff.io.gromacs.atom_types import AtomTypes
+from cgff.io.gromacs.choice import choose_settings, martini_version
+from cgff.io.gromacs.lines import INTERMOLECULAR, Line, Preprocessor
+from cgff.io.gromacs.mdp import read_mdp
+from cgff.io.gromacs.settings import RunSettings
 from cgff.io.roles import with_roles
 from cgff.model import ForceField
 from cgff.model.definition import pair_key
@@ -23,63 +27,135 @@ from cgff.model.terms import Angle, Bond, CosineAngle, Dihedral, LennardJones
 _GLOBAL = ("defaults", "atomtypes", "nonbond_params", "system", "molecules")
 _UNUSED = ("", "bondtypes", "angletypes", "dihedraltypes", "constrainttypes", "pairtypes")
 _WATERS = ("W", "WAT", "SOL", "WN")
-_SETTINGS_FROM = "martini"
+_ROLES_FROM = "martini"
+_MARTINI_3 = {
+    "souza2021": "P. C. T. Souza et al., Nat. Methods (2021), doi:10.1038/s41592-021-01098-3"
+}
 
 _Sections = Mapping[str, Sequence[Line]]
 
 
-def read_gromacs(path: str | Path) -> ForceField:
-    """A topology holds no cutoff, time step or permittivity, so these are those of `martini`."""
-    path, like = Path(path), ForceField(_SETTINGS_FROM)
+def read_gromacs(path: str | Path, mdp: str | Path | None = None) -> ForceField:
+    """A topology holds no cutoff, permittivity or time step, so these are those of `mdp`.
+
+    Without one they are Martini's standard ones, or those with which cgff exported it. A warning
+    says so, and names any setting of `mdp` that is not followed.
+    """
+    forcefield = read_topology(Path(path), None if mdp is None else Path(mdp))
+    forcefield.announce()
+    return forcefield
+
+
+def read_topology(path: Path, given: Path | RunSettings | None) -> ForceField:
+    """`given` is an .mdp file, or the settings that a run began with."""
+    like, mdp = ForceField(_ROLES_FROM), read_mdp(given) if isinstance(given, Path) else None
+    shared, own = _sections(path, Preprocessor(macros=mdp.macros if mdp else {}))
+    types = AtomTypes(shared["atomtypes"])
+    molecules, listed = _molecules(own, shared["molecules"], types)
+    beads = [bead for molecule in molecules for bead in molecule.beads]
+    pairs = _pairs(shared, types, {bead.type for bead in beads})
+    if isinstance(given, RunSettings):
+        settings, notes = given, [f"The run keeps the settings that it began with: {given}."]
+    else:
+        title = " ".join(word for line in shared["system"] for word in line.words)
+        charged = any(bead.charge for bead in beads)
+        settings, notes = choose_settings(path, title, types, charged, mdp)
+    definition = replace(
+        like.definition,
+        name=path.name,
+        description=f"The topology {path.name}: {settings}",
+        molecules=_with_roles(molecules, pairs, like),
+        pairs=pairs,
+        published=(),
+        listed=listed,
+        notes=tuple(notes),
+        **asdict(settings),
+    )
+    if martini_version(types) == 3:
+        definition = replace(definition, sources=_MARTINI_3, cite=tuple(_MARTINI_3))
+    return ForceField(definition)
+
+
+def _sections(path: Path, preprocessor: Preprocessor) -> tuple[_Sections, Sequence[_Sections]]:
+    """Those of the whole topology, and those of each molecule."""
     shared: dict[str, list[Line]] = {name: [] for name in _GLOBAL}
     own: list[dict[str, list[Line]]] = []
-    for line in Preprocessor().lines(path):
+    ended = False
+    for line in preprocessor.lines(path):
         if line.section == "moleculetype":
             own.append({})
+        if line.section in ("moleculetype", "system", "molecules"):
+            ended = line.section != "moleculetype"
         if line.section in _GLOBAL:
             shared[line.section].append(line)
         elif line.section not in _UNUSED:
-            if not own:
-                raise InputError(f"{line.place}: cgff does not take [ {line.section} ].")
+            if not own or line.section == INTERMOLECULAR:
+                raise line.entry().error(f"cgff does not take [ {line.section} ].")
+            if ended:
+                raise line.entry().error(f"[ {line.section} ] must come before [ system ].")
             own[-1].setdefault(line.section, []).append(line)
     for name in ("defaults", "atomtypes", "molecules"):
         if not shared[name]:
             raise InputError(f"{path} has no [ {name} ]. It is cut short, or no whole topology.")
+    return shared, own
 
-    types = {line.words[0].upper(): _atom_type(line) for line in shared["atomtypes"]}
-    listed = {line.words[0].upper(): line for line in shared["molecules"]}
-    molecules: dict[str, Molecule] = {}
+
+def _molecules(
+    own: Sequence[_Sections], lines: Sequence[Line], types: AtomTypes
+) -> tuple[list[Molecule], dict[str, int]]:
+    """Those that cgff can run, and the count of each one that `lines` list."""
+    by_name: dict[str, list[_Sections]] = {}
     for sections in own:
-        name = sections["moleculetype"][0].words[0].upper()
+        by_name.setdefault(sections["moleculetype"][0].words[0].upper(), []).append(sections)
+    wanted, molecules = {line.words[0].upper() for line in lines}, {}
+    for name, (first, *others) in by_name.items():
         try:
-            molecules[name] = _molecule(sections, types)
+            for other in others:
+                if _words(other) != _words(first):
+                    raise (
+                        other["moleculetype"][0]
+                        .entry()
+                        .error(
+                            f"{name} is defined otherwise at {first['moleculetype'][0].place}. "
+                            "Molecules' names must differ in more than case."
+                        )
+                    )
+            molecules[name] = _molecule(first, types)
         except InputError:
-            if name in listed:  # A library of molecules may hold others that cgff cannot run.
+            if name in wanted:  # A library of molecules may hold others that cgff cannot run.
                 raise
-    for name in listed.keys() - molecules.keys():
-        raise listed[name].entry().error(unknown("molecule", name, molecules))
-    used = {bead.type for molecule in molecules.values() for bead in molecule.beads}
-    pairs = _pairs(shared, {name: types[name] for name in sorted(used)})
-    definition = replace(
-        like.definition,
-        name=path.name,
-        description=f"The topology {path.name}, with the settings of {like.name}",
-        molecules=_with_roles(list(molecules.values()), pairs, like),
-        pairs=pairs,
-        published=(),
-    )
-    return ForceField(definition)
+    listed = Counter[str]()
+    for line in lines:
+        entry = line.entry("name", "count")
+        if (name := entry.text("name").upper()) not in molecules:
+            raise entry.error(unknown("molecule", name, molecules))
+        listed[molecules[name].name] += _whole(entry, "count", 0)
+    return list(molecules.values()), dict(listed)
 
 
-def _atom_type(line: Line) -> Entry:
-    """Optional columns may follow the name, so the others count from the end."""
-    return line.entry("mass", "charge", "particle", "V", "W", start=max(len(line.words) - 5, 1))
+def _words(sections: _Sections) -> dict[str, list[list[str]]]:
+    return {name: [line.words for line in lines] for name, lines in sections.items()}
 
 
-def _pairs(shared: _Sections, types: Mapping[str, Entry]) -> dict[tuple[str, str], LennardJones]:
+def _whole(entry: Entry, key: str, least: float = -math.inf) -> int:
+    if not (number := entry.number(key, least)).is_integer():
+        raise entry.error(f"{key} must be a whole number, not {number:g}.")
+    return int(number)
+
+
+def _pairs(
+    shared: _Sections, types: AtomTypes, used: set[str]
+) -> dict[tuple[str, str], LennardJones]:
     defaults = shared["defaults"][0].entry("nbfunc", "comb-rule")
     if defaults.number("nbfunc") != 1 or (rule := defaults.number("comb-rule")) not in (1, 2, 3):
         raise defaults.error("cgff takes nbfunc 1, Lennard-Jones, with comb-rule 1, 2 or 3.")
+
+    for line in shared["defaults"]:
+        entry = line.entry("nbfunc", "comb-rule", "gen-pairs", "fudgeLJ", "fudgeQQ", "power")
+        if (entry.number("nbfunc"), entry.number("comb-rule")) != (1, rule):
+            raise entry.error(f"these defaults differ from those at {defaults.place}.")
+        if "power" in entry and entry.number("power") != 12:
+            raise entry.error("cgff takes a repulsion of power 12.")
 
     def pair(v: float, w: float, entry: Entry) -> LennardJones:
         if rule != 1:
@@ -91,9 +167,12 @@ def _pairs(shared: _Sections, types: Mapping[str, Entry]) -> dict[tuple[str, str
     given = {}
     for line in shared["nonbond_params"]:
         entry = line.entry("first", "second", "func", "V", "W")
-        given[pair_key(entry.text("first").upper(), entry.text("second").upper())] = entry
+        if entry.number("func") != 1:
+            raise entry.error("cgff takes nonbond_params of function 1, Lennard-Jones.")
+        names = (types.name(entry.text(which), entry) for which in ("first", "second"))
+        given[pair_key(*names)] = entry
     pairs = {}
-    for key in combinations_with_replacement(types, 2):
+    for key in combinations_with_replacement(sorted(used), 2):
         sources = [given[key]] * 2 if key in given else [types[name] for name in key]
         v, w = ([entry.number(name, 0) for entry in sources] for name in "VW")
         mean = sum(v) / 2 if rule == 2 else math.sqrt(v[0] * v[1])
@@ -102,7 +181,7 @@ def _pairs(shared: _Sections, types: Mapping[str, Entry]) -> dict[tuple[str, str
     return pairs
 
 
-def _molecule(sections: _Sections, types: Mapping[str, Entry]) -> Molecule:
+def _molecule(sections: _Sections, types: AtomTypes) -> Molecule:
     header = sections["moleculetype"][0].entry("name", "nrexcl")
     known = ("moleculetype", "atoms", "bonds", "angles", "dihedrals", "exclusions")
     for name in sections.keys() - known:
@@ -110,8 +189,10 @@ def _molecule(sections: _Sections, types: Mapping[str, Entry]) -> Molecule:
     beads, residues = list[Bead](), set()
     for line in sections.get("atoms", []):
         atom = line.entry("number", "type", "resnr", "residue", "atom", "group", "charge", "mass")
-        if (kind := atom.text("type").upper()) not in types:
+        if (kind := types.name(atom.text("type"), atom)) not in types:
             raise atom.error(unknown("atom type", kind, types))
+        if (particle := types[kind].text("particle")).upper() != "A":
+            raise atom.error(f"cgff takes particles of kind A, and {kind} is of kind {particle}.")
         if atom.number("number") != len(beads) + 1:
             raise atom.error("the atoms must be numbered from 1, in order.")
         mass = (atom if "mass" in atom else types[kind]).positive("mass")
@@ -152,7 +233,7 @@ def _molecule(sections: _Sections, types: Mapping[str, Entry]) -> Molecule:
         Dihedral(
             four,
             e.number("force constant"),
-            int(e.number("n")),
+            _whole(e, "n"),
             math.radians(e.number("rest value")),
         )
         for e, four in terms("dihedrals", 4, (1, 9))
@@ -160,7 +241,7 @@ def _molecule(sections: _Sections, types: Mapping[str, Entry]) -> Molecule:
     links = [bond.beads for bond in bonds]
     check_names(header, header.text("name"), beads)
     check_connected(header, tuple(beads), links)
-    excluded = set(pairs_within(links, int(header.number("nrexcl", 0))))
+    excluded = set(pairs_within(links, _whole(header, "nrexcl", 0)))
     for line in sections.get("exclusions", []):
         first, *others = members(line, len(line.words))
         excluded |= {(min(first, other), max(first, other)) for other in others if other != first}

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement, groupby
 
 from cgff.errors import InputError
 from cgff.io.gro import format_gro
+from cgff.io.gromacs.mdp import embedded_lines
 from cgff.model import ForceField
 from cgff.model.molecule import Molecule
 from cgff.model.recognise import bead_labels, residue_label
@@ -13,6 +14,7 @@ from cgff.model.terms import Angle, Bond, CosineAngle, LennardJones
 from cgff.model.truncation import REACTION_FIELD
 from cgff.structure import Structure
 
+MDP_FILE, TITLE = "grompp.mdp", "Written by cgff"
 _NAME_WIDTH = 5
 
 
@@ -40,7 +42,7 @@ def gromacs_files(
         *_section("atomtypes", [(name, 1, 0, "A", 0, 0) for name in types]),
         *_section("nonbond_params", [(*k, 1, p.sigma, p.epsilon) for k, p in plain.items()]),
         *(line for molecule in structure.species for line in _molecule(molecule)),
-        *_section("system", [("Written by cgff",)]),
+        *_section("system", [(TITLE,)]),
         *_section(
             "molecules", [(m.name, len(list(run))) for m, run in groupby(structure.molecules)]
         ),
@@ -72,9 +74,9 @@ def gromacs_files(
         "gen-temp": temperature,
     }
     return {
-        "topol.top": "\n".join(lines),
+        "topol.top": "\n".join([*embedded_lines(settings), "", *lines]),
         "conf.gro": format_gro(structure.whole()),
-        "grompp.mdp": "".join(f"{key} = {value}\n" for key, value in settings.items()),
+        MDP_FILE: "".join(f"{key} = {value}\n" for key, value in settings.items()),
     }
 
 

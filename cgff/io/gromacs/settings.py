@@ -1,0 +1,38 @@
+"""What a run needs and a topology does not hold."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from cgff.model.definition import Definition
+from cgff.model.truncation import REACTION_FIELD
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """Each is the field of `Definition` with the same name."""
+
+    cutoff: float
+    switch: float | None
+    coulomb: str
+    permittivity: float
+    timestep: float
+    temperature: float
+
+    @classmethod
+    def of(cls, model: Definition) -> Self:
+        values: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(cls)}
+        return cls(**values)
+
+    def __str__(self) -> str:
+        end = "potential shift" if self.switch is None else f"force switch from {self.switch:g} nm"
+        coulomb = "reaction field" if self.coulomb == REACTION_FIELD else "shifted Coulomb force"
+        return (
+            f"cutoff {self.cutoff:g} nm, {end}, {coulomb}, permittivity {self.permittivity:g}, "
+            f"and by default {1000 * self.timestep:g} fs and {self.temperature:g} K"
+        )
+
+
+# Martini 2 and Martini 3 share these. Neither has a standard temperature.
+STANDARD = RunSettings(1.1, None, REACTION_FIELD, 15.0, 0.02, 325.0)
+# Those of a run folder or an exported topology that does not record its own.
+OF_2011 = RunSettings(1.2, 0.9, REACTION_FIELD, 15.0, 0.03, 325.0)
