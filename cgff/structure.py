@@ -45,6 +45,20 @@ def is_rectangular(box: np.ndarray) -> bool:
     return not np.any(box - np.diag(np.diag(box)))
 
 
+def reduced(box: np.ndarray) -> np.ndarray:
+    """The same lattice with no tilt over half a side, as OpenMM needs it.
+
+    A tilt that only rounding puts over, as in a hexagonal box, keeps its sign.
+    """
+    box = np.array(box, dtype=float)
+    for row, axis in ((2, 1), (2, 0), (1, 0)):
+        half = box[axis, axis] / 2
+        if abs(box[row, axis]) > half * (1 + 1e-9):
+            box[row] -= np.rint(box[row, axis] / box[axis, axis]) * box[axis]
+        box[row, axis] = np.clip(box[row, axis], -half, half)
+    return box
+
+
 def folded(offsets: np.ndarray, lengths: np.ndarray | float) -> np.ndarray:
     """The image of each offset that lies nearest to zero, along periodic lengths."""
     return offsets - lengths * np.rint(offsets / lengths)

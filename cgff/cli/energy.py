@@ -46,9 +46,7 @@ def command(
         and any(path and forces.samefile(path) for path in (file, params, mdp))
     ):
         raise InputError(f"--forces would overwrite the input {forces}. Choose another name.")
-    chosen = choose_platform(
-        platform, structure.is_rectangular, threads, forcefield.definition.is_event_driven
-    )
+    chosen = choose_platform(platform, threads=threads, wells=forcefield.definition.is_event_driven)
     print(chosen.message, file=sys.stderr)
     result = single_point(forcefield, structure, chosen)
     if forces is not None:
@@ -58,8 +56,10 @@ def command(
         write_whole(forces, text.getvalue())
     energies = result.energies | {"total": result.total}
     pressure = None if result.pressure is None else result.pressure.tolist()
+    shear = None if structure.is_rectangular or result.shear is None else result.shear.tolist()
     if as_json:
-        print(json.dumps({"energy_kj_mol": energies, "virial_pressure_bar": pressure}))
+        printed = {"energy_kj_mol": energies, "virial_pressure_bar": pressure}
+        print(json.dumps(printed | ({"virial_shear_bar": shear} if shear else {})))
         return
     print(structure)
     for term, energy in energies.items():
@@ -68,3 +68,5 @@ def command(
         print(f"In {forcefield.name}, one frame has no pressure.")
     else:
         print(f"Virial pressure xx, yy, zz: {', '.join(f'{p:.2f}' for p in pressure)} bar")
+    if shear:
+        print(f"Virial pressure xy, xz, yz: {', '.join(f'{p:.2f}' for p in shear)} bar")

@@ -73,6 +73,14 @@ def command(
         float, Option(help="Of the whole bilayer, in mN/m.", rich_help_panel=_CONDITIONS)
     ] = 0.0,
     timestep: Annotated[str | None, Option(help="As in 10fs.", rich_help_panel=_CONDITIONS)] = None,
+    respa: Annotated[
+        str | None,
+        Option(
+            help="Multiple time steps: off, or the intervals of the bonded, near and far forces, "
+            "as in 5fs,20fs,80fs. By default they follow from the molecules.",
+            rich_help_panel=_CONDITIONS,
+        ),
+    ] = None,
     friction: Annotated[
         float | None, Option(help="Of the thermostat, per ps.", rich_help_panel=_CONDITIONS)
     ] = None,
@@ -165,6 +173,7 @@ def command(
         pressure=pressure,
         tension=tension,
         timestep=options.picoseconds(timestep, "--timestep"),
+        respa=respa,
         friction=friction,
         frame_interval=options.picoseconds(frame_interval, "--frame-interval"),
         seed=seed,

@@ -1,285 +1,180 @@
 """The kernels' view of one system: its arrays, its threads, and calls into the kernels."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cgff import units
-from cgff.errors import InputError, SimulationError
+from cgff.errors import SimulationError
 from cgff.forces.evaluation import TERMS, Evaluation
-from cgff.forces.pulls import kernel_pulls
-from cgff.kernels import dynamics, layout, pulls, radial
-from cgff.kernels.bonded import Bonded, columns
-from cgff.kernels.evaluation import RECORD, Model
-from cgff.kernels.layout import TICKS, aligned, aligned_copy, padded
-from cgff.kernels.mesh import Mesh, make_mesh, mesh_shape
-from cgff.kernels.neighbours import BLANKS, Neighbours, empty_neighbours
-from cgff.kernels.noise import normal_quantiles
-from cgff.kernels.pairs import BATCH, BLOCKS, Pairs
-from cgff.kernels.piston import FIXED, Piston
-from cgff.kernels.tables import Tables, make_tables
-from cgff.kernels.team import Team, available_cores
-from cgff.kernels.vector import LANES, ROW
+from cgff.forces.field_engine import FIELD_COST, check_field_box
+from cgff.forces.kernel_model import ModelMaker
+from cgff.forces.molecules import Molecules, bonded_terms
+from cgff.forces.phase import Phase, check_moves, default_threads, kernel_state, to_box, to_cell
+from cgff.kernels import dynamics, layout, pulls
+from cgff.kernels.dynamics import Bath
+from cgff.kernels.layout import TICKS, aligned
+from cgff.kernels.moves import Thermostat
+from cgff.kernels.pairs import Pairs
+from cgff.kernels.piston import AT_REST, Piston
+from cgff.kernels.tables import Tables
+from cgff.kernels.team import Team
+from cgff.kernels.vector import ROW
 from cgff.model.interactions import Interactions
 from cgff.model.pulls import Umbrella
-from cgff.model.tabulation import CELLS
-from cgff.model.truncation import EWALD, coulomb_polynomial
-from cgff.structure import is_rectangular
+from cgff.model.split import SINGLE, Split
 
 SKIN = 0.2  # nm
-_EWALD_SPLIT = 2.25  # alpha x cutoff
-_MESH_SPACING = 0.72  # alpha x spacing, at most
+_FRESH_LISTS = 0.05  # ps. Far forces that are further apart get a new list each time, with no skin.
 _ENTRIES_PER_BEAD = 24  # A first guess; a list that needs more is given more.
-_BEADS_PER_THREAD = 500  # With fewer, threads mostly wait for each other.
-_MOST_THREADS = 16  # By default. Each has a force array that all must sum.
-
-_NO_BATH = dynamics.Bath(
-    0.0, 0.0, 0, Piston((FIXED, FIXED, FIXED), 0.0, 0.0, 0.0, 0, 1.0, 0.0, 0.0)
-)
-
-
-def default_threads(beads: int) -> int:
-    return max(1, min(available_cores(), beads // _BEADS_PER_THREAD, _MOST_THREADS))
-
-
-def to_ticks(xyz: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    return np.rint(xyz * (TICKS / lengths)).astype(np.int64).astype(np.int32)
-
-
-def bonded_columns(system: Interactions) -> Bonded:
-    powers, reach, depth = np.split(system.repulsions.parameters, [-2, -1], axis=1)
-    repulsions = np.hstack([radial.inverse_power_table(powers, -depth[:, 0]), reach])
-    return Bonded(
-        columns(*system.bonds),
-        columns(*system.angles),
-        columns(system.repulsions.beads, repulsions),
-        columns(*system.dihedrals),
-        columns(*system.gaussian_bonds),
-        columns(*system.gaussian_angles),
-        columns(*system.cosine_angles),
-        columns(*system.reactions),
-    )
-
-
-class Phase(NamedTuple):
-    """Beads in a box with sides `lengths`, whose logarithms change at `rates`."""
-
-    xyz: np.ndarray
-    velocities: np.ndarray
-    lengths: np.ndarray
-    rates: np.ndarray
+_NO_BATH = Bath(Thermostat(0.0, 0.0, 0.0, 0), AT_REST, 1, 1, 1, SKIN)
 
 
 class Engine:
-    """Not for use by two threads at once."""
+    """Not for use by two threads at once. A box is its three vectors, or its three sides."""
 
-    def __init__(self, interactions: Interactions, threads: int | None = None) -> None:
-        if not is_rectangular(interactions.box):
-            raise InputError("The tuned kernels need a rectangular box. Use the portable path.")
-        self.interactions = interactions
-        self.threads = threads or default_threads(len(interactions))
-        self._team = Team(self.threads)
-        self._charges = interactions.charges * units.COULOMB**0.5
-        self._meshed = self._charges * (interactions.coulomb == EWALD)
-        self._alpha = _EWALD_SPLIT / interactions.cutoff
-        self._self_energy = interactions.self_energy
-        self._room = _ENTRIES_PER_BEAD
-        self._tabulated = interactions.has_tables or interactions.has_cohesion
-        self._model = self._pack(np.diag(interactions.box))
-        rows = self._model.positions.shape
-        masses, inverse_masses = aligned(rows), aligned(rows)
-        masses[: len(interactions), :3] = interactions.masses[:, None]
-        inverse_masses[: len(interactions), :3] = 1 / interactions.masses[:, None]
+    def __init__(
+        self, interactions: Interactions, threads: int | None = None, split: Split = SINGLE
+    ) -> None:
+        self.interactions, self.split, system = interactions, split, interactions
+        self.threads = threads = threads or default_threads(len(system))
+        self._team, self._maker = Team(threads), ModelMaker(system, threads, split)
+        self._self_energy, self._room = system.self_energy, _ENTRIES_PER_BEAD
+        self._molecules = molecules = Molecules(
+            system.species.values(),
+            bonded_terms(system),
+            (system.masses, system.types, self._maker.kinds),
+            threads,
+            FIELD_COST if system.field else 1,
+        )
+        self._model = self._maker.model(system.box, len(molecules.blocks.used), self._room)
         self._motion = dynamics.Motion(
-            masses=masses,
-            inverse_masses=inverse_masses,
-            inverse_root_masses=aligned_copy(np.sqrt(inverse_masses)),
-            quantiles=normal_quantiles(),
-            velocities=aligned(rows),
-            travel=aligned(rows),
-            noise=aligned(rows),
-            box=np.zeros(dynamics.STEPS_DONE + 1),
-            failed=np.zeros(2, bool),
-            kinetic=np.zeros(self.threads),
+            molecules.blocks,
+            molecules.beads,
+            boxes=aligned((threads, dynamics.BOX), float),
+            reports=aligned((2, threads, dynamics.REPORT), float),
         )
 
-    def evaluate(self, xyz: np.ndarray, lengths: np.ndarray) -> Evaluation:
-        """For any positions, wrapped or not, in a box with these sides."""
-        sums, forces = self._once(xyz, lengths, layout.WITH_BOTH)
-        pressure = sums[layout.VIRIAL : layout.SUMS] / lengths.prod() / units.BAR
-        return Evaluation(
-            dict(zip(TERMS, sums[: layout.VIRIAL].tolist(), strict=False)), forces, pressure
-        )
+    def evaluate(
+        self, xyz: np.ndarray, box: np.ndarray, sources: np.ndarray | None = None
+    ) -> Evaluation:
+        """For any positions, wrapped or not. A field is that of `sources`, or else of `xyz`."""
+        sums = self._once(xyz, box, layout.WITH_ALL, sources=sources)
+        energies = dict(zip(TERMS, sums[: layout.VIRIAL].tolist(), strict=True))
+        forces = self._molecules.forces + self._between_molecules()
+        if self.interactions.field:
+            return Evaluation(energies, forces, None)
+        pressure = sums[layout.VIRIAL : layout.SUMS] / np.prod(to_cell(box)[:3]) / units.BAR
+        return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
 
-    def energy_and_forces(self, xyz: np.ndarray, lengths: np.ndarray) -> tuple[float, np.ndarray]:
-        """Faster than `evaluate`, as it leaves out the virial."""
-        sums, forces = self._once(xyz, lengths, layout.WITH_ENERGY)
-        return float(sums[: layout.VIRIAL].sum()), forces
+    def energy_and_forces(self, xyz: np.ndarray, box: np.ndarray) -> tuple[float, np.ndarray]:
+        result = self.evaluate(xyz, box)
+        return result.total, result.forces
 
-    def listed_pairs(
-        self, xyz: np.ndarray, lengths: np.ndarray
-    ) -> tuple[Pairs | Tables, np.ndarray]:
+    def split_forces(self, xyz: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The bonded, the near and the far forces, as a time step works them out."""
+        weight = self.split.far // self.split.near
+        self._once(xyz, box, layout.FORCES, weight)
+        both = self._between_molecules()
+        self._once(xyz, box, layout.FORCES, 0)
+        near = self._between_molecules()
+        return self._molecules.forces, near, (both - near) / weight
+
+    def listed_pairs(self, xyz: np.ndarray, box: np.ndarray) -> tuple[Pairs | Tables, np.ndarray]:
         """The list of pairs for these positions, and the positions in the kernels' form."""
-        self._once(xyz, lengths, layout.FORCES)
+        self._once(xyz, box, layout.FORCES)
         return self._model.pairs, self._model.positions
 
-    def _once(
-        self, xyz: np.ndarray, lengths: np.ndarray, wanted: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if not np.isfinite(xyz).all():
-            raise SimulationError("A coordinate is not a number.")
-        # A new mesh between the two halves of a Monte Carlo move would count its error as energy,
-        # so one that is nearly fine enough is kept.
-        if (lengths > self._mesh_limit).any():
-            self._model = self._model._replace(mesh=self._mesh(lengths))
-        self._motion.box[:3], self._motion.failed[:] = lengths, False
-        while not self._call(xyz, lengths, _NO_BATH, 0, 0, wanted):
-            pass
-        forces = self._model.forces.sum(axis=0).reshape(-1, ROW)[: len(xyz)]
-        sums = self._model.sums.sum(axis=0)
-        sums[layout.COULOMB] += self._self_energy
-        return sums, forces.astype(float)[:, :3]
-
     def advance(
-        self, start: Phase, bath: dynamics.Bath, first: int, steps: int
+        self, start: Phase, thermostat: Thermostat, piston: Piston, first: int, steps: int
     ) -> tuple[Phase, tuple[np.ndarray, float, int]]:
-        """Take `steps` from step number `first`. Also returns the sums of the virial pressure (bar)
-        and of the tension (mN/m) over their samples, and the number of those.
+        """Take `steps` from step number `first`. Also returns the sums of the virial's pressure
+        tensor (bar) and of the tension (mN/m) over the steps of whole cycles, and their number.
 
         The result depends on the arguments and the number of threads, and not on earlier calls.
         """
-        size, motion = len(self.interactions), self._motion
+        split, timestep, field = self.split, thermostat.timestep, self._model.field
+        skin = 0.0 if split.far * timestep > _FRESH_LISTS else SKIN
+        inner = thermostat._replace(timestep=timestep / split.substeps)
+        bath = Bath(inner, piston, split.substeps, split.near, split.far, skin)
         mesh = self._model.mesh
-        if mesh is not None and mesh.spectrum.shape != self._mesh_shape(start.lengths):
-            self._model = self._model._replace(mesh=self._mesh(start.lengths))
+        if mesh is not None and mesh.spectrum.shape != self._maker.mesh_shape(start.box):
+            self._model = self._model._replace(mesh=self._maker.mesh(start.box))
+        given = start.sources if field and first % field.interval else start.xyz
         while True:
             self._forget_lists()
-            motion.velocities[:size, :3] = start.velocities
-            motion.travel[...] = motion.box[...] = motion.failed[...] = 0
-            motion.box[: dynamics.PRESSURES] = *start.lengths, *start.rates
-            if self._call(start.xyz, start.lengths, bath, first, steps, layout.FORCES):
+            state = kernel_state(start.xyz, given if field else None, start.velocities)
+            if self._call(state, start.box, start.rates, bath, first, steps, layout.WITH_VIRIAL):
                 break
-        lengths, rates, pressure = motion.box[: dynamics.TENSION].reshape(3, 3).copy()
-        fractions = self._model.positions[:size, :3] / TICKS
-        crossings = np.rint(start.xyz / start.lengths + motion.travel[:size, :3] - fractions)
-        velocities = motion.velocities[:size, :3].astype(float)
-        tension = motion.box[dynamics.TENSION] / units.MILLINEWTON_PER_METRE
-        return (
-            Phase((fractions + crossings) * lengths, velocities, lengths, rates),
-            (pressure / units.BAR, tension, int(motion.box[dynamics.SAMPLES])),
+        (xyz, sources, velocities), box = state, self._motion.boxes[0].copy()
+        cell, rates, pressure = (
+            box[place : place + 6] for place in (dynamics.CELL, dynamics.RATES, dynamics.PRESSURE)
         )
+        tension = box[dynamics.TENSION] / timestep / units.MILLINEWTON_PER_METRE
+        return (
+            Phase(xyz, velocities, to_box(cell), rates, sources if field else None),
+            (pressure / timestep / units.BAR, tension, round(box[dynamics.TIME] / timestep)),
+        )
+
+    def _between_molecules(self) -> np.ndarray:
+        forces = self._model.forces.sum(axis=0).reshape(-1, ROW)
+        return forces[: len(self.interactions), :3].astype(float)
+
+    def _once(
+        self,
+        xyz: np.ndarray,
+        box: np.ndarray,
+        wanted: int,
+        weight: int = 1,
+        sources: np.ndarray | None = None,
+    ) -> np.ndarray:
+        state, box, mesh = kernel_state(xyz, sources, None), to_box(to_cell(box)), self._model.mesh
+        if self.interactions.field:
+            check_field_box(self.interactions, box)
+        # A new mesh between the two halves of a Monte Carlo move would count its error as energy,
+        # so one that is nearly fine enough is kept.
+        if (
+            mesh is not None
+            and np.less(mesh.spectrum.shape, self._maker.mesh_shape(box / 1.1)).any()
+        ):
+            self._model = self._model._replace(mesh=self._maker.mesh(box))
+        while not self._call(state, box, np.zeros(6), _NO_BATH, 0, 0, wanted, weight):
+            pass
+        sums = self._molecules.beads.sums.sum(axis=0)
+        sums[layout.COULOMB] += self._self_energy
+        return sums
 
     def _call(
         self,
-        xyz: np.ndarray,
-        lengths: np.ndarray,
-        bath: dynamics.Bath,
+        state: tuple[np.ndarray, ...],
+        box: np.ndarray,
+        rates: np.ndarray,
+        bath: Bath,
         first: int,
         steps: int,
         wanted: int,
+        weight: int = 1,
     ) -> bool:
         """False if the neighbour lists were too small. They are then larger, for another try."""
-        self._model.positions[: len(xyz), :3] = to_ticks(xyz, lengths)
+        self._molecules.reset()
+        self._motion.boxes[...] = 0
+        self._motion.boxes[:, : dynamics.RATES + 6] = *to_cell(box), *rates
+        if box[np.tril_indices(3, -1)].any() or max(bath.piston.groups[3:]) >= 0:
+            wanted |= layout.WITH_SHEAR
         if isinstance(umbrella := self.interactions.pull, Umbrella):
-            spring = self._model.pulls
-            spring.anchors[:] = self._model.positions[spring.sprung, 2]
-            height = umbrella.height(xyz, lengths[2], self.interactions.masses)
+            spring, length = self._model.pulls, box[2, 2]
+            spring.anchors[:] = np.rint(state[0][spring.sprung, 2] * TICKS / length).astype(int)
+            height = umbrella.height(state[0], length, self.interactions.masses)
             spring.constants[pulls.HEIGHT] = height
-        status = self._team.run(
-            dynamics.advance, self._model, self._motion, bath, first, steps, wanted
-        )
-        if status == dynamics.UNSTABLE:
-            step = first + int(self._motion.box[dynamics.STEPS_DONE])
-            raise SimulationError(f"A bead moved over {dynamics.LONGEST_STEP} nm in step {step}.")
+        arguments = state, bath, first, steps, wanted, float(weight)
+        status = self._team.run(dynamics.advance, self._model, self._motion, *arguments)
+        check_moves(self._molecules.beads, bath.substeps)
         if status == dynamics.BOX_TOO_SMALL:
             raise SimulationError("A side of the box is less than twice the cutoff.")
         if status == dynamics.NO_ROOM:
             self._room *= 2
-            self._model = self._pack(lengths)
+            self._model = self._maker.model(box, len(self._model.listed), self._room)
         return status == dynamics.DONE
 
     def _forget_lists(self) -> None:
         self._model.records[...] = 0
         for near in (self._model.pairs.near, self._model.coulomb.near):
             near.members[: near.size].sort()
-
-    def _mesh_shape(self, lengths: np.ndarray) -> tuple[int, int, int]:
-        return mesh_shape(
-            lengths if self._meshed.any() else np.ones(3), _MESH_SPACING / self._alpha
-        )
-
-    def _mesh(self, lengths: np.ndarray) -> Mesh | None:
-        exclusions, shape = self.interactions.exclusions, self._mesh_shape(lengths)
-        spacing = _MESH_SPACING / self._alpha if self._meshed.any() else np.inf
-        self._mesh_limit = 1.1 * spacing * np.array(shape)
-        # Lennard-Jones models keep an idle mesh, so that their neutral systems compile nothing new.
-        if self._tabulated and not self._charges.any():
-            return None
-        return make_mesh(self._meshed, exclusions, shape, self._alpha, self.threads)
-
-    def _pack(self, lengths: np.ndarray) -> Model:
-        system, threads = self.interactions, self.threads
-        size, rows = len(system), padded(len(system), ROW)
-        # To the kernels, beads of one type with different charges are different types.
-        kinds, bead_kinds = np.unique(system.types + 1j * self._charges, return_inverse=True)
-        types, charges = kinds.real.astype(int), kinds.imag
-        positions = aligned((rows, ROW), np.int32)
-        positions[:size, 3] = bead_kinds
-
-        def neighbours(beads: np.ndarray) -> Neighbours:
-            room = padded(self._room * (len(beads) // threads + LANES))
-            return empty_neighbours(beads, size, system.exclusions, threads, room)
-
-        def pairs(beads: np.ndarray, table: np.ndarray, constants: np.ndarray) -> Pairs:
-            blocks = np.zeros((len(kinds), len(kinds), BLOCKS * ROW))
-            blocks[..., : table.shape[2]] = table
-            return Pairs(
-                neighbours(beads),
-                float(system.cutoff),
-                aligned_copy(np.stack(np.split(blocks, BLOCKS, axis=2))),
-                constants,
-                aligned((threads, LANES), np.int32),
-                aligned((threads, len(kinds) * BLOCKS * ROW * LANES)),
-                aligned((threads, BATCH * LANES)),
-            )
-
-        def short_range() -> Pairs | Tables:
-            every, by_kind = np.arange(size), np.ix_(types, types)
-            if self._tabulated:
-                cubics, starts, reaches = system.cubics
-                return make_tables(
-                    neighbours(every),
-                    system.cutoff,
-                    CELLS,
-                    cubics,
-                    starts[by_kind],
-                    reaches[by_kind],
-                )
-            if system.switch is not None:
-                table = radial.switched_table(system.pairs, system.switched_pairs)
-                return pairs(every, table[by_kind], np.array([system.switch], np.float32))
-            table = radial.inverse_power_table(system.pairs, system.pair_shifts)
-            return pairs(every, table[by_kind], np.zeros(0, np.float32))
-
-        return Model(
-            skin=SKIN,
-            pairs=short_range(),
-            coulomb=pairs(
-                np.flatnonzero(self._charges),
-                np.outer(charges, charges)[..., None],
-                radial.ewald_constants(system.cutoff, self._alpha)
-                if system.coulomb == EWALD
-                else radial.truncation_constants(
-                    system.cutoff, coulomb_polynomial(system.coulomb, system.cutoff)
-                ),
-            ),
-            mesh=self._mesh(lengths),
-            bonded=bonded_columns(system),
-            pulls=kernel_pulls(system),
-            positions=positions,
-            listed_positions=aligned((rows, ROW), np.int32),
-            records=aligned((threads, RECORD), float),
-            points=aligned((threads, padded(size + LANES + BLANKS) * ROW)),
-            forces=aligned((threads, rows * ROW)),
-            sums=aligned((threads, 2 * layout.SUMS), float),
-        )

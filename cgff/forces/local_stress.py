@@ -1,19 +1,16 @@
 """The virial of one frame, slab by slab along z."""
 
-from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import erf
 
 from cgff import units
-from cgff.forces.engine import Engine, bonded_columns, to_ticks
+from cgff.forces.engine import Engine
+from cgff.forces.molecules import Molecules
+from cgff.forces.phase import to_cell
 from cgff.kernels import stress
-from cgff.kernels.layout import SUMS, aligned
-from cgff.kernels.team import Team
-from cgff.kernels.vector import ROW
 from cgff.model.interactions import Interactions, Terms
 from cgff.model.truncation import EWALD, REACTION_FIELD, coulomb_polynomial
 from cgff.structure import inside_box, minimum_image
@@ -33,31 +30,37 @@ class LocalStress:
 
     def __init__(self, interactions: Interactions, bins: int) -> None:
         self._system, self._bins = interactions, bins
-        self._engine, self._team = Engine(interactions, threads=1), Team(1)
-        # With a copy of its beads for each term, the force on a copy is that of the one term.
+        self._engine = Engine(interactions, threads=1)
+        # Each term becomes a molecule of copies of its beads, so their forces are its own.
         self._copies: list[np.ndarray] = []
-        apart: dict[str, Any] = {}
-        count = 0
+        apart, species, count = {}, [], 0
         for name in _BONDED:
             beads, parameters = getattr(interactions, name)
-            self._copies.append(count + np.arange(beads.size).reshape(beads.shape))
-            apart[name], count = Terms(self._copies[-1], parameters), count + beads.size
+            self._copies.append(copies := count + np.arange(beads.size).reshape(beads.shape))
+            apart[name], count = Terms(copies, parameters), count + beads.size
+            alike, kinds = np.unique(parameters, axis=0, return_inverse=True)
+            species += [copies[kinds == kind] for kind in range(len(alike))]
         self._originals = np.concatenate([getattr(interactions, n).beads.ravel() for n in _BONDED])
-        apart["exclusions"] = interactions.exclusions[:0]  # `_add_coulomb` has their reactions.
-        self._bonded = bonded_columns(replace(interactions, **apart))
+        ones = np.ones(count)
+        self._terms = Molecules(species, apart, (ones, ones, ones), 1) if count else None
 
     def __call__(self, xyz: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """In kJ/mol, one row a slab from z = 0: the mean of xx and yy, and zz."""
-        bends, box = stress.empty_bends(self._bins), tuple(lengths.tolist())
-        stress.spread_pairs(bends, *self._engine.listed_pairs(xyz, lengths), box)
+        bends = stress.empty_bends(self._bins)
+        stress.spread_pairs(bends, *self._engine.listed_pairs(xyz, lengths), to_cell(lengths))
+        if self._terms:
+            self._add_bonded(bends, self._terms, xyz, lengths)
+        if self._system.charges.any():
+            self._add_coulomb(bends, xyz, lengths)
+        return stress.virial_by_bin(bends)
 
-        positions, forces = (
-            aligned((len(self._originals), ROW), np.int32),
-            aligned(len(self._originals) * ROW),
-        )
-        positions[:, :3] = to_ticks(xyz[self._originals], lengths)
-        self._team.run(stress.bonded_forces, self._bonded, positions, box, forces, np.zeros(SUMS))
-        on_copies = forces.reshape(-1, ROW)[:, :3].astype(float)
+    def _add_bonded(
+        self, bends: np.ndarray, terms: Molecules, xyz: np.ndarray, lengths: np.ndarray
+    ) -> None:
+        terms.beads.forces[...] = 0
+        copied = np.ascontiguousarray(xyz[self._originals], float)
+        stress.bonded_forces(terms.blocks, terms.beads, copied, to_cell(lengths))
+        on_copies = terms.forces
         for copies in self._copies:
             for a, b in combinations(copies.T, 2):
                 arms = minimum_image(
@@ -65,9 +68,6 @@ class LocalStress:
                 )
                 pulls = (on_copies[a] - on_copies[b]) / copies.shape[1]
                 stress.spread_lines(bends, xyz[self._originals[b], 2], arms, pulls, lengths[2])
-        if self._system.charges.any():
-            self._add_coulomb(bends, xyz, lengths)
-        return stress.virial_by_bin(bends)
 
     def _add_coulomb(self, bends: np.ndarray, xyz: np.ndarray, lengths: np.ndarray) -> None:
         system, alpha = self._system, _EWALD_SPLIT / self._system.cutoff

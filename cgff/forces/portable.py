@@ -12,7 +12,7 @@ from cgff.forces.evaluation import TERMS
 from cgff.forces.pulls import pull_force
 from cgff.forces.smoothed import smoothed_tethers, smoothed_wells
 from cgff.model.interactions import POWERS, Interactions, Terms
-from cgff.model.tabulation import CELLS, pair_cubics
+from cgff.model.tabulation import CELLS, PairCubics, pair_cubics
 from cgff.model.truncation import EWALD, coulomb_polynomial
 
 
@@ -135,29 +135,31 @@ def _dihedrals(interactions: Interactions) -> openmm.Force:
 def _pairs(interactions: Interactions) -> openmm.Force:
     if interactions.has_wells:
         return smoothed_wells(interactions)
-    return _tables(interactions) if interactions.has_tables else _lennard_jones(interactions)
+    if interactions.has_tables:
+        cubics = pair_cubics(interactions.potentials, None, interactions.cutoff)
+        return cubic_force(interactions, cubics)
+    return by_type(interactions, *lennard_jones_terms(interactions, "r"))
 
 
-def _lennard_jones(interactions: Interactions) -> openmm.Force:
+def lennard_jones_terms(interactions: Interactions, r: str) -> tuple[str, dict[str, np.ndarray]]:
+    """The energy at the distance with the name `r`, and the tables that it looks up."""
     tables = {"shift": interactions.pair_shifts}
     energy = "-shift(type1, type2)"
     for power, table in zip(POWERS, np.moveaxis(interactions.pairs, 2, 0), strict=True):
         if table.any():
             tables[f"c{power}"] = table
-            energy += f" + c{power}(type1, type2)/r^{power}"
+            energy += f" + c{power}(type1, type2)/{r}^{power}"
     if interactions.switch is not None:
         tables |= zip(
             ("a", "b", "shift"), np.moveaxis(interactions.switched_pairs, 2, 0), strict=True
         )
-        energy += (
-            f" + (a(type1, type2) + b(type1, type2)*s)*s^3; s = max(0, r - {interactions.switch!r})"
-        )
-    return by_type(interactions, energy, tables)
+        s = f"max(0, {r} - {interactions.switch!r})"
+        energy += f" + (a(type1, type2) + b(type1, type2)*{s})*{s}^3"
+    return energy, tables
 
 
-def _tables(interactions: Interactions) -> openmm.Force:
+def cubic_force(interactions: Interactions, cubics: PairCubics) -> openmm.CustomNonbondedForce:
     """OpenMM's own splines take one curve each, so the cubics are looked up by row."""
-    cubics = pair_cubics(interactions.potentials, None, interactions.cutoff)
     energy = (
         "a(row) + t*(b(row) + t*(c(row) + t*d(row))); row = start(type1, type2) + cell; "
         f"t = x - cell; cell = min(floor(x), {CELLS}); x = {CELLS / interactions.cutoff**2!r}*r^2"

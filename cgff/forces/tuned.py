@@ -5,12 +5,22 @@ from typing import Any
 import numpy as np
 import openmm
 
-from cgff.errors import InputError, SimulationError
+from cgff.errors import InputError
 from cgff.forces.engine import Engine
-from cgff.forces.field_engine import FieldEngine
+from cgff.forces.field_engine import FieldEngine, is_field_alone
 from cgff.forces.portable import empty_system
 from cgff.model.interactions import Interactions
-from cgff.structure import is_rectangular
+from cgff.model.split import SINGLE, Split
+
+
+def make_engine(
+    interactions: Interactions, threads: int | None = None, split: Split = SINGLE
+) -> Engine | FieldEngine:
+    if interactions.has_wells:
+        raise InputError("Square wells have no forces. Their smoothed form is portable only.")
+    if is_field_alone(interactions):
+        return FieldEngine(interactions, threads)
+    return Engine(interactions, threads, split)
 
 
 class KernelForce:
@@ -20,28 +30,23 @@ class KernelForce:
     number that the update interval divides.
     """
 
-    def __init__(self, interactions: Interactions, threads: int | None = None) -> None:
+    def __init__(
+        self, interactions: Interactions, threads: int | None = None, split: Split = SINGLE
+    ) -> None:
         self._interactions, self._threads = interactions, threads
-        if interactions.has_wells:
-            raise InputError("Square wells have no forces. Their smoothed form is portable only.")
-        if interactions.field:
-            self.field_engine = FieldEngine(interactions, threads)
-        else:
-            self.engine = Engine(interactions, threads)
+        self.engine = make_engine(interactions, threads, split)
         self.raised: BaseException | None = None
         self.sources: np.ndarray | None = None
 
     def __call__(self, state: openmm.State) -> tuple[float, np.ndarray]:
         try:
             box = state.getPeriodicBoxVectors(asNumpy=True)._value
-            if not is_rectangular(box):
-                raise SimulationError("The tuned kernels need a rectangular box.")
-            positions = state.getPositions(asNumpy=True)._value
-            if not self._interactions.field:
-                return self.engine.energy_and_forces(positions, box.diagonal())
-            if self.sources is None or state.getStepCount() % self.field_engine.interval == 0:
+            positions, field = state.getPositions(asNumpy=True)._value, self._interactions.field
+            if field and (
+                self.sources is None or state.getStepCount() % field.update_interval == 0
+            ):
                 self.sources = positions.copy()
-            result = self.field_engine.evaluate(positions, box.diagonal(), self.sources)
+            result = self.engine.evaluate(positions, box, self.sources)
             return result.total, result.forces
         except BaseException as error:
             self.raised = error

@@ -1,30 +1,31 @@
-"""Molecules of one kind side by side in the lanes of a vector, and the forces inside them.
+"""Molecules of one kind side by side in the lanes of a vector, and their state.
 
 A block is LANES molecules, and a slot is one bead of each: three vectors, of x, y and z. All lanes
-have the same bonds, so no force inside a molecule needs a gather.
+have the same bonds, so no force inside a molecule needs a gather, and a block takes its steps
+between two evaluations of the other forces in the first-level cache, with no barrier.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgff.compiling import inlined
-from cgff.kernels.bonded import TINY, cosine_bend
-from cgff.kernels.layout import ANGLE, BOND, PAIR, Triple, added, dot, scaled, separations
-from cgff.kernels.simd import at, inverse_root, load, splat, store, total, where
+from cgff.compiling import inlined, kernel
+from cgff.kernels.layout import TICKS, Cell, Triple, added, inverted, transformed
+from cgff.kernels.simd import at, from_bits, load, put, store
 from cgff.kernels.vector import LANES
 
 SLOT = 3 * LANES
 
 
 class Recipe(NamedTuple):
-    """Terms of one form. Those of species s are the rows from starts[s] to starts[s + 1].
+    """The terms inside molecules. Those of a species and a form are the rows of `terms` from
+    starts[species, form] to starts[species, form + 1].
 
-    places: for each bead of a term, SLOT times its place in the molecule.
+    terms: where the term's `parameters` start, then SLOT times the place of each of its beads.
     """
 
     starts: np.ndarray
-    places: np.ndarray
+    terms: np.ndarray
     parameters: np.ndarray
 
 
@@ -32,21 +33,39 @@ class Blocks(NamedTuple):
     """Block b has the slots from starts[b] to starts[b + 1]. Thread t takes the blocks from
     shares[t] to shares[t + 1].
 
-    kinds, used, inverse_masses: by slot. Lanes beyond those `used` repeat a molecule.
-    Parameters of bonds: k, length. Of angles: k, cos(angle).
-    repulsion: the c12, c6, squared range and depth that all `pairs` share.
+    beads: by slot and lane. Lanes beyond those `used` have the number after the last bead's.
+    types, kinds, used, inverse_masses: by slot. Pair kernels know a bead by its kind.
     """
 
     starts: np.ndarray
     species: np.ndarray
     shares: np.ndarray
+    beads: np.ndarray
+    types: np.ndarray
     kinds: np.ndarray
     used: np.ndarray
     inverse_masses: np.ndarray
-    bonds: Recipe
-    angles: Recipe
-    pairs: Recipe
-    repulsion: np.ndarray
+    recipe: Recipe
+
+
+class Beads(NamedTuple):
+    """Arrays of slots. Positions are in ticks, and `travel` is how far each bead went, in ticks.
+
+    sources: the positions from which a density field was made.
+    forces: of the blocks themselves, where no step is taken.
+    The last four have one row for each thread.
+    """
+
+    positions: np.ndarray
+    sources: np.ndarray
+    velocities: np.ndarray
+    travel: np.ndarray
+    forces: np.ndarray
+    quantiles: np.ndarray
+    own_forces: np.ndarray
+    kicked: np.ndarray
+    sums: np.ndarray
+    failed: np.ndarray  # The first step that went absurdly far, or -1.
 
 
 @inlined
@@ -62,80 +81,71 @@ def store_slot(array: np.ndarray, index: int, values: Triple) -> None:
 
 
 @inlined
-def _push(forces: np.ndarray, index: int, force: Triple) -> None:
-    store_slot(forces, index, added(load_slot(forces, index), force))
+def add_to_slot(array: np.ndarray, index: int, values: Triple) -> None:
+    store_slot(array, index, added(load_slot(array, index), values))
 
 
 @inlined
-def _arm(work: Any, end: int, origin: int) -> Triple:
-    positions, start, tick, _ = work
-    return separations(
-        load_slot(positions, start + end), load_slot(positions, start + origin), tick
-    )
+def used_lanes(blocks: Blocks, slot: int) -> Any:
+    return from_bits((1 << at(blocks.used, slot)) - 1)
 
 
 @inlined
-def _bonds(bonds: Recipe, species: int, work: Any) -> Any:
-    energy = splat(0)
-    for n in range(at(bonds.starts, species), at(bonds.starts, species + 1)):
-        i, j = at(bonds.places, 2 * n), at(bonds.places, 2 * n + 1)
-        k, arm = at(bonds.parameters, 2 * n), _arm(work, i, j)
-        squared = dot(arm, arm) + TINY
-        inverse = inverse_root(squared)
-        stretch = squared * inverse - at(bonds.parameters, 2 * n + 1)
-        strength = stretch * inverse * (k + k)
-        _push(work[3], i, scaled(arm, 0 - strength))
-        _push(work[3], j, scaled(arm, strength))
-        energy += stretch * stretch * k
-    return energy
+def own_blocks(thread: int, blocks: Blocks) -> range:
+    return range(blocks.shares[thread], blocks.shares[thread + 1])
 
 
 @inlined
-def _angles(angles: Recipe, species: int, work: Any) -> Any:
-    energy = splat(0)
-    for n in range(at(angles.starts, species), at(angles.starts, species + 1)):
-        i, j, k = (
-            at(angles.places, 3 * n),
-            at(angles.places, 3 * n + 1),
-            at(angles.places, 3 * n + 2),
-        )
-        on_i, on_k, more = cosine_bend(
-            _arm(work, i, j),
-            _arm(work, k, j),
-            at(angles.parameters, 2 * n),
-            at(angles.parameters, 2 * n + 1),
-        )
-        _push(work[3], i, on_i)
-        _push(work[3], j, scaled(added(on_i, on_k), -1))
-        _push(work[3], k, on_k)
-        energy += more
-    return energy
+def own_slots(thread: int, blocks: Blocks) -> range:
+    return range(blocks.starts[blocks.shares[thread]], blocks.starts[blocks.shares[thread + 1]])
 
 
 @inlined
-def _pairs(pairs: Recipe, repulsion: np.ndarray, species: int, work: Any) -> Any:
-    energy, c12, c6 = splat(0), at(repulsion, 0), at(repulsion, 1)
-    for n in range(at(pairs.starts, species), at(pairs.starts, species + 1)):
-        i, j = at(pairs.places, 2 * n), at(pairs.places, 2 * n + 1)
-        arm = _arm(work, i, j)
-        squared = dot(arm, arm)
-        inside, r2 = squared < at(repulsion, 2), 1 / squared
-        r6 = r2 * r2 * r2
-        strength = where(inside, (r6 * (12 * c12) + 6 * c6) * (r6 * r2), 0)
-        _push(work[3], i, scaled(arm, strength))
-        _push(work[3], j, scaled(arm, 0 - strength))
-        energy += where(inside, (r6 * c12 + c6) * r6 + at(repulsion, 3), 0)
-    return energy
+def _row(array: np.ndarray, start: int, stride: int) -> Triple:
+    return at(array, start), at(array, start + stride), at(array, start + 2 * stride)
 
 
-@inlined
-def add_inner_forces(
-    blocks: Blocks, species: int, work: Any, used: Any, sums: np.ndarray, measure: bool
-) -> None:
-    """`work` is the positions, the block's place in them, the ticks, and the block's forces."""
-    bonds, angles = _bonds(blocks.bonds, species, work), _angles(blocks.angles, species, work)
-    pairs = _pairs(blocks.pairs, blocks.repulsion, species, work)
-    if measure:
-        sums[BOND] += total(where(used, bonds, 0))
-        sums[ANGLE] += total(where(used, angles, 0))
-        sums[PAIR] += total(where(used, pairs, 0))
+@kernel
+def read_beads(
+    thread: int, blocks: Blocks, beads: Beads, xyz: np.ndarray, sources: np.ndarray,
+    velocities: np.ndarray, cell: Cell,
+) -> None:  # fmt: skip
+    """From arrays with a row for each bead. A spare lane lies on its slot's first, at rest."""
+    inverse = inverted(cell)
+    for slot in own_slots(thread, blocks):
+        for lane in range(LANES):
+            used = lane < at(blocks.used, slot)
+            start = 3 * at(blocks.beads, slot * LANES + lane * used)
+            now = transformed(_row(xyz, start, 1), inverse)
+            then = transformed(_row(sources, start, 1), inverse)
+            for axis in range(3):
+                index = slot * SLOT + axis * LANES + lane
+                put(beads.positions, index, np.int64(np.rint(now[axis] * TICKS)))
+                put(beads.sources, index, np.int64(np.rint(then[axis] * TICKS)))
+                put(beads.velocities, index, at(velocities, start + axis) * used)
+                put(beads.travel, index, 0)
+
+
+@kernel
+def write_beads(
+    thread: int, blocks: Blocks, beads: Beads, xyz: np.ndarray, sources: np.ndarray,
+    velocities: np.ndarray, cells: tuple[Cell, Cell],
+) -> None:  # fmt: skip
+    """Into the arrays that were read in the first cell, with no bead wrapped into the second."""
+    inverse = inverted(cells[0])
+    for slot in own_slots(thread, blocks):
+        for lane in range(at(blocks.used, slot)):
+            start, index = 3 * at(blocks.beads, slot * LANES + lane), slot * SLOT + lane
+            before = transformed(_row(xyz, start, 1), inverse)
+            ticks, travel = _row(beads.positions, index, LANES), _row(beads.travel, index, LANES)
+            fractions = (
+                ticks[0] / TICKS + np.rint(before[0] + (travel[0] - ticks[0]) / TICKS),
+                ticks[1] / TICKS + np.rint(before[1] + (travel[1] - ticks[1]) / TICKS),
+                ticks[2] / TICKS + np.rint(before[2] + (travel[2] - ticks[2]) / TICKS),
+            )
+            now = transformed(fractions, cells[1])
+            then = transformed(_row(beads.sources, index, LANES), cells[1])
+            for axis in range(3):
+                put(sources, start + axis, then[axis] / TICKS)  # First, as it may be `xyz` itself.
+                put(xyz, start + axis, now[axis])
+                put(velocities, start + axis, at(beads.velocities, index + axis * LANES))

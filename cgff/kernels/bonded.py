@@ -1,45 +1,59 @@
-"""Bonds, angles, 1-3 terms and dihedrals. The formulas are in model/terms.py and curves.py."""
+"""The forces inside the molecules of a block. The formulas are in model/terms.py and curves.py.
+
+`work` is the positions, the block's place in them, the ticks, the block's forces, the lanes that
+are used, the thread's sums, and what is wanted of those. After the forces of a block's slots come
+two more slots, in which its virial adds up until `take_virial`.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cgff.compiling import inlined, kernel
+from cgff.kernels.blocks import SLOT, Recipe, add_to_slot, load_slot, store_slot
 from cgff.kernels.layout import (
     ANGLE,
     BOND,
     COULOMB,
     DIHEDRAL,
-    FORCES,
+    PAIR,
     VIRIAL,
+    WITH_ENERGY,
+    WITH_SHEAR,
+    WITH_VIRIAL,
     Triple,
-    add_triple,
     added,
-    aligned,
     cross,
     dot,
     multiplied,
-    padded,
     scaled,
-    separation,
     separations,
-    totals,
+    sheared,
 )
 from cgff.kernels.radial import gaussian_sum, inverse_powers
 from cgff.kernels.simd import (
     absolute,
     align_stack,
-    gather,
+    at,
+    greater,
     inverse_root,
+    lesser,
     load,
-    scatter,
     splat,
+    store,
     total,
     where,
 )
-from cgff.kernels.team import share
-from cgff.kernels.vector import LANES, ROW
+from cgff.kernels.vector import LANES
+
+# The forms of a Recipe, by their names in Interactions.
+FORMS = (
+    *("bonds", "cosine_angles", "inner_pairs", "angles", "repulsions", "dihedrals"),
+    *("gaussian_bonds", "gaussian_angles", "reactions"),
+)
+FIELD_FORMS = FORMS[:3]  # Those of `add_field_forms`.
+TERM = 5  # The width of a row of `Recipe.terms`.
 
 TINY = 1e-20
 # atan(t) / t as a polynomial in t^2 on [0, 1], highest power first; good to 1e-8.
@@ -51,110 +65,101 @@ _ARCTANGENT = tuple(
 )
 
 
-class Columns(NamedTuple):
-    """Terms of one form, one a column, padded to whole vectors by terms of no strength."""
-
-    beads: np.ndarray
-    parameters: np.ndarray
-
-
-class Bonded(NamedTuple):
-    """Parameters as in Interactions, but a repulsion has an inverse_power_table and its range."""
-
-    bonds: Columns
-    angles: Columns
-    repulsions: Columns
-    dihedrals: Columns
-    gaussian_bonds: Columns
-    gaussian_angles: Columns
-    cosine_angles: Columns
-    reactions: Columns
-
-
-def columns(beads: np.ndarray, parameters: np.ndarray) -> Columns:
-    count, width = len(beads), padded(len(beads))
-    terms = Columns(
-        aligned((beads.shape[1], width), np.int32), aligned((parameters.shape[1], width))
+@inlined
+def _arm(work: Any, end: int, origin: int) -> Triple:
+    positions, start, tick = work[:3]
+    return separations(
+        load_slot(positions, start + end), load_slot(positions, start + origin), tick
     )
-    terms.beads[...] = beads[np.minimum(np.arange(width), count - 1)].T
-    terms.parameters[:, :count] = parameters.T
-    return terms
 
 
 @inlined
-def _push(forces: np.ndarray, beads: np.ndarray, start: int, force: Triple) -> None:
-    scatter(forces, beads, start, force[0], force[1], force[2])
+def _pull(forces: np.ndarray, index: int, force: Triple) -> None:
+    x, y, z = load_slot(forces, index)
+    store_slot(forces, index, (x - force[0], y - force[1], z - force[2]))
+
+
+@inlined
+def _strain(work: Any, arm: Triple, force: Triple) -> None:
+    forces, wanted = work[3], work[6]
+    if wanted & WITH_VIRIAL:
+        add_to_slot(forces, forces.size - 2 * SLOT, multiplied(arm, force))
+        if wanted & WITH_SHEAR:
+            add_to_slot(forces, forces.size - SLOT, sheared(arm, force))
+
+
+@inlined
+def take_virial(forces: np.ndarray, used: Any, weight: float, sums: np.ndarray) -> None:
+    for component in range(6):
+        index = forces.size - 2 * SLOT + component * LANES
+        sums[VIRIAL + component] += weight * total(where(used, load(forces, index), 0))
+        store(forces, index, splat(0))
+
+
+@inlined
+def _four(values: np.ndarray, start: int) -> Any:
+    return at(values, start), at(values, start + 1), at(values, start + 2), at(values, start + 3)
+
+
+@inlined
+def _harmonic(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
+    """k, length."""
+    k, inverse = at(values, start), inverse_root(squared)
+    stretch = squared * inverse - at(values, start + 1)
+    return stretch * inverse * (k * np.float32(-2)), k * stretch * stretch
+
+
+@inlined
+def _repulsion(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
+    """An `inverse_power_table`, and the squared range."""
+    force, energy = inverse_powers(squared, _four(values, start), _four(values, start + 4))
+    inside = squared < at(values, start + 9)
+    return where(inside, force, 0), where(inside, energy - at(values, start + 8), 0)
+
+
+@inlined
+def _inner_pair(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
+    """As `_repulsion`, for the powers 12 and 6 alone, which need no root."""
+    inside, r2 = squared < at(values, start + 9), 1 / squared
+    r6 = r2 * r2 * r2
+    force = (r6 * at(values, start) + at(values, start + 2)) * (r6 * r2)
+    energy = (r6 * at(values, start + 4) + at(values, start + 6)) * r6 - at(values, start + 8)
+    return where(inside, force, 0), where(inside, energy, 0)
+
+
+@inlined
+def _reaction(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
+    """a, b, range."""
+    a, reach = at(values, start), at(values, start + 2)
+    inside = squared < reach * reach
+    return where(inside, -2 * a, 0), where(inside, a * squared + at(values, start + 1), 0)
+
+
+def _two_body(potential: Any) -> Any:
+    @inlined
+    def add(recipe: Recipe, row: int, work: Any) -> Any:
+        start, i, j, _ = _four(recipe.terms, row)
+        arm = _arm(work, i, j)
+        strength, energy = potential(dot(arm, arm) + TINY, recipe.parameters, start, work[6])
+        force = scaled(arm, strength)
+        add_to_slot(work[3], i, force)
+        _pull(work[3], j, force)
+        _strain(work, arm, force)
+        return energy
+
+    return add
 
 
 @inlined
 def _angle_between(sine: Any, cosine: Any) -> Any:
     """atan2 for a sine that is not negative. Unlike acos, it is precise near 180 degrees."""
     size = absolute(cosine)
-    steep = sine > size
-    ratio = where(steep, size, sine) / where(steep, sine, size)
-    series = splat(0)
-    for coefficient in _ARCTANGENT:
+    ratio = lesser(sine, size) / greater(sine, size)
+    series = splat(_ARCTANGENT[0])
+    for coefficient in _ARCTANGENT[1:]:
         series = series * (ratio * ratio) + coefficient
-    acute = where(steep, math.pi / 2 - series * ratio, series * ratio)
+    acute = where(sine > size, math.pi / 2 - series * ratio, series * ratio)
     return where(cosine < 0, math.pi - acute, acute)
-
-
-@inlined
-def _harmonic(
-    squared: Any, parameters: np.ndarray, start: int, width: int, _: int
-) -> tuple[Any, Any]:
-    k, inverse = load(parameters, start), inverse_root(squared)
-    stretch = squared * inverse - load(parameters, width + start)
-    return -2 * k * stretch * inverse, k * stretch * stretch
-
-
-@inlined
-def _repulsion(
-    squared: Any, parameters: np.ndarray, start: int, width: int, _: int
-) -> tuple[Any, Any]:
-    force, energy = inverse_powers(squared, parameters, start, width)
-    reach = load(parameters, 9 * width + start)
-    inside = squared < reach * reach
-    return where(inside, force, 0), where(inside, energy, 0)
-
-
-@inlined
-def _reaction(
-    squared: Any, parameters: np.ndarray, start: int, width: int, _: int
-) -> tuple[Any, Any]:
-    a, reach = load(parameters, start), load(parameters, 2 * width + start)
-    inside = squared < reach * reach
-    return where(inside, -2 * a, 0), where(inside, a * squared + load(parameters, width + start), 0)
-
-
-def _two_body(potential: Any, term: int) -> Any:
-    @inlined
-    def add(thread: int, board: np.ndarray, terms: Columns, work: Any) -> None:
-        positions, tick, forces, sums, wanted = work
-        beads, width = terms.beads, terms.beads.shape[1]
-        first, last = share(thread, board, width // LANES)
-        for start in range(first * LANES, last * LANES, LANES):
-            arm = separations(
-                gather(positions, beads, start), gather(positions, beads, width + start), tick
-            )
-            strength, energy = potential(
-                dot(arm, arm) + TINY, terms.parameters, start, width, wanted
-            )
-            force = scaled(arm, strength)
-            _push(forces, beads, start, force)
-            _push(forces, beads, width + start, scaled(force, -1))
-            if wanted != FORCES:
-                sums[term] += total(energy)
-                add_triple(sums, VIRIAL, totals(multiplied(arm, force)))
-
-    return add
-
-
-_add_bonds = _two_body(_harmonic, BOND)
-_add_repulsions = _two_body(_repulsion, ANGLE)
-_add_reactions = _two_body(_reaction, COULOMB)
-_add_gaussian_bonds = _two_body(gaussian_sum, BOND)
-_add_gaussian_angles = _two_body(gaussian_sum, ANGLE)
 
 
 @inlined
@@ -164,13 +169,13 @@ def _harmonic_bend(a: Triple, b: Triple, k: Any, angle: Any) -> tuple[Triple, Tr
     squared = dot(normal, normal) + TINY
     inverse = inverse_root(squared)
     bend = _angle_between(squared * inverse, dot(a, b)) - angle
-    torque = 2 * k * bend * inverse
+    torque = bend * inverse * (k + k)
     on_a = scaled(cross(normal, a), torque / (dot(a, a) + TINY))
     return on_a, scaled(cross(b, normal), torque / (dot(b, b) + TINY)), k * bend * bend
 
 
 @inlined
-def cosine_bend(a: Triple, b: Triple, k: Any, rest: Any) -> tuple[Triple, Triple, Any]:
+def _cosine_bend(a: Triple, b: Triple, k: Any, rest: Any) -> tuple[Triple, Triple, Any]:
     """As `_harmonic_bend`, where `rest` is the cosine of the angle at rest."""
     per_a, per_b = inverse_root(dot(a, a) + TINY), inverse_root(dot(b, b) + TINY)
     cosine = dot(a, b) * (per_a * per_b)
@@ -183,75 +188,86 @@ def cosine_bend(a: Triple, b: Triple, k: Any, rest: Any) -> tuple[Triple, Triple
 
 def _three_body(bend: Any) -> Any:
     @inlined
-    def add(thread: int, board: np.ndarray, terms: Columns, work: Any) -> None:
-        positions, tick, forces, sums, wanted = work
-        beads, width = terms.beads, terms.beads.shape[1]
-        first, last = share(thread, board, width // LANES)
-        for start in range(first * LANES, last * LANES, LANES):
-            middle = gather(positions, beads, width + start)
-            a = separations(gather(positions, beads, start), middle, tick)
-            b = separations(gather(positions, beads, 2 * width + start), middle, tick)
-            k, rest = load(terms.parameters, start), load(terms.parameters, width + start)
-            on_a, on_b, energy = bend(a, b, k, rest)
-            _push(forces, beads, start, on_a)
-            _push(forces, beads, width + start, scaled(added(on_a, on_b), -1))
-            _push(forces, beads, 2 * width + start, on_b)
-            if wanted != FORCES:
-                sums[ANGLE] += total(energy)
-                add_triple(sums, VIRIAL, totals(added(multiplied(a, on_a), multiplied(b, on_b))))
+    def add(recipe: Recipe, row: int, work: Any) -> Any:
+        start, i, j, k = _four(recipe.terms, row)
+        a, b, values = _arm(work, i, j), _arm(work, k, j), recipe.parameters
+        on_a, on_b, energy = bend(a, b, at(values, start), at(values, start + 1))
+        add_to_slot(work[3], i, on_a)
+        _pull(work[3], j, added(on_a, on_b))
+        add_to_slot(work[3], k, on_b)
+        _strain(work, a, on_a)
+        _strain(work, b, on_b)
+        return energy
 
     return add
 
 
-_add_angles = _three_body(_harmonic_bend)
-_add_cosine_angles = _three_body(cosine_bend)
+@inlined
+def _dihedral(recipe: Recipe, row: int, work: Any) -> Any:
+    """k, periodicity, and the phase's cosine and sine. Blondel and Karplus 1996, eq 27."""
+    strength, periodicity, cosine, sine = _four(recipe.parameters, at(recipe.terms, row))
+    i, j, k, m = _four(recipe.terms, row + 1)
+    f, g, h = _arm(work, i, j), _arm(work, j, k), _arm(work, m, k)
+    a, b, per_axis = cross(f, g), cross(h, g), inverse_root(dot(g, g) + TINY)
+    per_a, per_b = inverse_root(dot(a, a) + TINY), inverse_root(dot(b, b) + TINY)
+    x, y = dot(a, b) * (per_a * per_b), dot(cross(b, a), g) * (per_a * per_b) * per_axis
+    real, imaginary = splat(cosine), splat(-sine)
+    for _ in range(int(periodicity)):
+        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+    torque = imaginary * (strength * periodicity) / per_axis
+    on_i, on_m = scaled(a, 0 - torque * per_a * per_a), scaled(b, torque * per_b * per_b)
+    per_square = 0 - per_axis * per_axis
+    along = added(scaled(on_i, dot(f, g) * per_square), scaled(on_m, dot(h, g) * per_square))
+    add_to_slot(work[3], i, on_i)
+    add_to_slot(work[3], j, added(along, scaled(on_i, -1)))
+    _pull(work[3], k, added(along, on_m))
+    add_to_slot(work[3], m, on_m)
+    _strain(work, f, on_i)
+    _strain(work, h, on_m)
+    _strain(work, g, along)
+    return (real + 1) * strength
+
+
+def _form(name: str, add_term: Any, term: int) -> Any:
+    form = FORMS.index(name)
+
+    @inlined
+    def add(recipe: Recipe, species: int, work: Any) -> None:
+        place = species * recipe.starts.shape[1] + form
+        for row in range(at(recipe.starts, place), at(recipe.starts, place + 1)):
+            energy = add_term(recipe, row * TERM, work)
+            if work[6] & WITH_ENERGY:
+                work[5][term] += total(where(work[4], energy, 0))
+
+    return add
+
+
+_gaussians = _two_body(gaussian_sum)
+_add_bonds = _form("bonds", _two_body(_harmonic), BOND)
+_add_cosine_angles = _form("cosine_angles", _three_body(_cosine_bend), ANGLE)
+_add_inner_pairs = _form("inner_pairs", _two_body(_inner_pair), PAIR)
+_add_angles = _form("angles", _three_body(_harmonic_bend), ANGLE)
+_add_repulsions = _form("repulsions", _two_body(_repulsion), ANGLE)
+_add_dihedrals = _form("dihedrals", _dihedral, DIHEDRAL)
+_add_gaussian_bonds = _form("gaussian_bonds", _gaussians, BOND)
+_add_gaussian_angles = _form("gaussian_angles", _gaussians, ANGLE)
+_add_reactions = _form("reactions", _two_body(_reaction), COULOMB)
 
 
 @inlined
-def _add_dihedrals(thread: int, board: np.ndarray, terms: Columns, work: Any) -> None:
-    """One by one, as they are few. The forces are those of Blondel and Karplus 1996, eq 27."""
-    positions, tick, forces, sums, _ = work
-    first, last = share(thread, board, terms.beads.shape[1])
-    for n in range(first, last):
-        i, j, k, m = terms.beads[0, n], terms.beads[1, n], terms.beads[2, n], terms.beads[3, n]
-        strength, periodicity = terms.parameters[0, n], terms.parameters[1, n]
-        f, g = separation(positions, i, j, tick), separation(positions, j, k, tick)
-        h = separation(positions, m, k, tick)
-        a, b, axis = cross(f, g), cross(h, g), math.sqrt(dot(g, g) + TINY)
-        phase = (
-            periodicity * math.atan2(dot(cross(b, a), g) / axis, dot(a, b)) - terms.parameters[2, n]
-        )
-        torque = strength * periodicity * math.sin(phase)
-        on_i = scaled(a, -torque * axis / (dot(a, a) + TINY))
-        on_m = scaled(b, torque * axis / (dot(b, b) + TINY))
-        along = added(scaled(on_i, -dot(f, g) / axis**2), scaled(on_m, -dot(h, g) / axis**2))
-        add_triple(forces, i * ROW, on_i)
-        add_triple(forces, j * ROW, added(along, scaled(on_i, -1)))
-        add_triple(forces, k * ROW, scaled(added(along, on_m), -1))
-        add_triple(forces, m * ROW, on_m)
-        sums[DIHEDRAL] += strength * (1 + math.cos(phase))
-        virial = added(multiplied(f, on_i), multiplied(h, on_m))
-        add_triple(sums, VIRIAL, added(virial, multiplied(g, along)))
+def add_field_forms(recipe: Recipe, species: int, work: Any) -> None:
+    _add_bonds(recipe, species, work)
+    _add_cosine_angles(recipe, species, work)
+    _add_inner_pairs(recipe, species, work)
 
 
 @kernel
-def add_bonded(
-    thread: int,
-    board: np.ndarray,
-    bonded: Bonded,
-    positions: np.ndarray,
-    tick: Triple,
-    forces: np.ndarray,
-    sums: np.ndarray,
-    wanted: int,
-) -> None:
+def add_bonded(recipe: Recipe, species: int, work: Any) -> None:
     align_stack(0)
-    work = positions, tick, forces, sums, wanted
-    _add_bonds(thread, board, bonded.bonds, work)
-    _add_repulsions(thread, board, bonded.repulsions, work)
-    _add_angles(thread, board, bonded.angles, work)
-    _add_dihedrals(thread, board, bonded.dihedrals, work)
-    _add_gaussian_bonds(thread, board, bonded.gaussian_bonds, work)
-    _add_gaussian_angles(thread, board, bonded.gaussian_angles, work)
-    _add_cosine_angles(thread, board, bonded.cosine_angles, work)
-    _add_reactions(thread, board, bonded.reactions, work)
+    add_field_forms(recipe, species, work)
+    _add_angles(recipe, species, work)
+    _add_repulsions(recipe, species, work)
+    _add_dihedrals(recipe, species, work)
+    _add_gaussian_bonds(recipe, species, work)
+    _add_gaussian_angles(recipe, species, work)
+    _add_reactions(recipe, species, work)

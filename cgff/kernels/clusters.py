@@ -1,13 +1,34 @@
 """Sorting beads into compact clusters of LANES, by a k-d tree that follows the density."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cgff.compiling import inlined, kernel
-from cgff.kernels.layout import TICKS, Triple
+from cgff.kernels.layout import Cell, Triple, aligned, is_slanted, multiplied
 from cgff.kernels.simd import at, put
+from cgff.kernels.team import meet, share, team_size
 from cgff.kernels.vector import LANES, ROW
 
-STACK_DEPTH = 256
+_STACK_DEPTH = 256
+
+
+class Tree(NamedTuple):
+    """Work space. `middles` has a row for each level that the threads take together."""
+
+    keys: np.ndarray
+    points: np.ndarray
+    middles: np.ndarray
+    stacks: np.ndarray
+
+
+def empty_tree(members: int, rows: int, threads: int) -> Tree:
+    return Tree(
+        np.zeros(members, np.int64),
+        aligned((rows, ROW), np.int32),
+        np.zeros(((threads - 1).bit_length(), threads), np.int64),
+        np.zeros((threads, _STACK_DEPTH), np.int64),
+    )
 
 
 @inlined
@@ -31,54 +52,94 @@ def _select(keys: np.ndarray, low: int, high: int, rank: int) -> None:
 
 
 @inlined
-def _extent(
-    positions: np.ndarray, members: np.ndarray, low: int, high: int, axis: int, box: Triple
-) -> float:
-    least, most = 1 << 32, -(1 << 32)
+def _extent(points: np.ndarray, members: np.ndarray, low: int, high: int) -> Triple:
+    """In ticks."""
+    x0 = y0 = z0 = np.int32(2**31 - 1)
+    x1 = y1 = z1 = np.int32(-(2**31))
     for index in range(low, high):
-        ticks = at(positions, at(members, index) * ROW + axis)
-        least, most = min(least, ticks), max(most, ticks)
-    return (most - least + 1) * box[axis] / TICKS
+        row = at(members, index) * ROW
+        x, y, z = at(points, row), at(points, row + 1), at(points, row + 2)
+        x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
+        x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+    return x1 - x0 + 1, y1 - y0 + 1, z1 - z0 + 1
+
+
+@kernel
+def _halve(
+    points: np.ndarray, cell: Cell, members: np.ndarray, keys: np.ndarray, low: int, high: int
+) -> int:
+    """Part members[low:high] along their longest side, and return where. One cluster is whole."""
+    clusters = (high - low + LANES - 1) // LANES
+    if clusters < 2:
+        return high
+    x, y, z = multiplied(_extent(points, members, low, high), cell)
+    longest = max(x, y, z)
+    axis = 0 if x == longest else 1 if y == longest else 2
+    # Cut between two layers of cubes, so that an odd number of layers still ends in cubes.
+    layers = min(max(round(longest / (x * y * z / clusters) ** (1 / 3)), 2), clusters)
+    middle = low + LANES * max(round(clusters * (layers // 2) / layers), 1)
+    for index in range(low, high):
+        bead = at(members, index)
+        put(keys, index, np.int64(at(points, bead * ROW + axis)) << 32 | bead)
+    _select(keys, low, high, middle)
+    for index in range(low, high):
+        put(members, index, at(keys, index) & 0xFFFFFFFF)
+    return middle
+
+
+@inlined
+def _upright(positions: np.ndarray, bead: int, cell: Cell, points: np.ndarray) -> None:
+    """The ticks of a bead's image in the rectangular box that tiles space as the cell does."""
+    a, b, c = positions[bead, 0], positions[bead, 1], positions[bead, 2]
+    slide = np.int64(c * (cell[5] / cell[1]))
+    y = np.int32(b + slide)
+    x = a + np.int64(((y - slide) * cell[3] + c * cell[4]) / cell[0])
+    points[bead, 0], points[bead, 1], points[bead, 2] = np.int32(x), y, c
 
 
 @kernel
 def sort_into_clusters(
+    thread: int,
+    board: np.ndarray,
     positions: np.ndarray,
-    box: Triple,
+    cell: Cell,
     members: np.ndarray,
-    count: int,
-    keys: np.ndarray,
-    stack: np.ndarray,
+    tree: Tree,
 ) -> None:
-    """Reorder members[:count] so that each run of LANES is compact, and pad the last run."""
-    stack[0], stack[1], depth = 0, count, 2
+    """Reorder the members so that each run of LANES is compact, and pad the last run.
+
+    The result does not depend on the threads, which share the tree from its first levels down.
+    """
+    count, points, stack = len(tree.keys), positions, tree.stacks[thread]
+    if is_slanted(cell):
+        points = tree.points
+        first, last = share(thread, board, count)
+        for index in range(first, last):
+            _upright(positions, at(members, index), cell, points)
+        meet(board)
+    # The threads from `leader` to `end`, this one too, have the members from `low` to `high`.
+    low, high, leader, end = 0, count, 0, team_size(board)
+    for turn in range(len(tree.middles)):
+        if thread == leader and end - leader > 1:
+            tree.middles[turn, leader] = _halve(points, cell, members, tree.keys, low, high)
+        meet(board)
+        if end - leader > 1:
+            middle, second = tree.middles[turn, leader], (leader + end) // 2
+            if thread < second:
+                high, end = middle, second
+            else:
+                low, leader = middle, second
+    stack[0], stack[1], depth = low, high, 2
     while depth:
         depth -= 2
         low, high = stack[depth], stack[depth + 1]
-        clusters = (high - low + LANES - 1) // LANES
-        if clusters < 2:
-            continue
-        axis, longest, volume = 0, 0.0, 1.0
-        for candidate in range(3):
-            extent = _extent(positions, members, low, high, candidate, box)
-            volume *= extent
-            if extent > longest:
-                axis, longest = candidate, extent
-        # Cut between two layers of cubes, so that an odd number of layers still ends in cubes.
-        layers = min(max(round(longest / (volume / clusters) ** (1 / 3)), 2), clusters)
-        middle = low + LANES * max(round(clusters * (layers // 2) / layers), 1)
-        for index in range(low, high):
-            bead = at(members, index)
-            put(keys, index, np.int64(at(positions, bead * ROW + axis)) << 32 | bead)
-        _select(keys, low, high, middle)
-        for index in range(low, high):
-            put(members, index, at(keys, index) & 0xFFFFFFFF)
-        stack[depth], stack[depth + 1], stack[depth + 2], stack[depth + 3] = (
-            low,
-            middle,
-            middle,
-            high,
-        )
-        depth += 4
-    for index in range(count, len(members)):
-        members[index] = members[count - 1]
+        middle = _halve(points, cell, members, tree.keys, low, high)
+        if middle < high:
+            stack[depth + 1] = stack[depth + 2] = middle
+            stack[depth + 3] = high
+            depth += 4
+    meet(board)
+    if thread == 0:
+        for index in range(count, len(members)):
+            members[index] = members[count - 1]
+    meet(board)

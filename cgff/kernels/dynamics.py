@@ -1,141 +1,135 @@
-"""Many time steps in one call. The scheme is that of OpenMM's LangevinMiddleIntegrator.
+"""Many time steps in one call, with multiple time steps by impulses (r-RESPA).
 
-Each sample of the virial also moves the piston and draws the kinetic energy anew.
-With no friction it is the leapfrog of VerletIntegrator. Velocities are half a step behind.
+Near and far forces kick at the step numbers that their intervals divide, each for its whole
+interval. So a state needs only its step number to be carried on, from anywhere in a cycle.
+The threads meet twice for each near interval, and more often where the far forces are due.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
-from cgff.compiling import entry, inlined
-from cgff.kernels.evaluation import Model, bead_share, evaluate
-from cgff.kernels.layout import TICKS, VIRIAL, WITH_VIRIAL, Triple
+from cgff.compiling import OPTIONS, entry, inlined
+from cgff.kernels.blocks import Beads, Blocks, read_beads, write_beads
+from cgff.kernels.evaluation import LISTED_CELL, Model, evaluate
+from cgff.kernels.field import Field
+from cgff.kernels.field_dynamics import follow_beads, refresh_field
+from cgff.kernels.layout import VIRIAL, Cell, six_from
+from cgff.kernels.moves import Thermostat
 from cgff.kernels.noise import normals, scramble
-from cgff.kernels.piston import Piston, drift, kick
+from cgff.kernels.piston import FIXED, Piston, glide, push
 from cgff.kernels.rescaling import velocity_scale
-from cgff.kernels.simd import (
-    absolute,
-    load,
-    nearest,
-    put,
-    repeat_row,
-    splat,
-    store,
-    to_bits,
-    to_integer,
-    total,
-    where,
+from cgff.kernels.stepping import (
+    kick,
+    kinetic_energy,
+    note_listed,
+    publish,
+    scale_velocities,
+    step_blocks,
 )
-from cgff.kernels.team import meet, team_size
-from cgff.kernels.vector import LANES, ROW
+from cgff.kernels.team import meet
 
 DONE, NO_ROOM, UNSTABLE, BOX_TOO_SMALL = range(4)
 
-MEASURE_EVERY = 20  # Steps between samples of the virial.
-LONGEST_STEP = 0.5  # nm. Thermal motion is forty times slower.
+REDRAW_EVERY = 20  # Steps between two draws of the kinetic energy, at least.
 
-# Places in `Motion.box`.
-LENGTHS, RATES, PRESSURES, TENSION, SAMPLES, STEPS_DONE = 0, 3, 6, 9, 10, 11
+# Places in a thread's row of `boxes`. Six numbers of work space follow the rates. The virial's
+# pressure and the tension are integrals over the TIME of the whole cycles that the call took.
+CELL, RATES, PRESSURE, TENSION, TIME, _CYCLE, BOX = 0, 6, 18, 24, 25, 26, 32
+# What a thread tells the others: an impulse of the virial, and more.
+_MOVED, _KINETIC, _STATUS, REPORT = 6, 7, 8, 16
+_AFTER_FORCES, _AFTER_STEPS = range(2)
 
 
 class Bath(NamedTuple):
-    """In ps. The temperature is the piston's, even where it is fixed. `key` seeds the noise."""
+    """The thermostat's time step is that of the bonded terms, of which a step has `substeps`.
 
-    timestep: float
-    friction: float
-    key: int
+    near, far: the steps between two kicks of each. The first divides the second.
+    skin: that of the neighbour list, in nm.
+    """
+
+    thermostat: Thermostat
     piston: Piston
+    substeps: int
+    near: int
+    far: int
+    skin: float
 
 
 class Motion(NamedTuple):
-    """Per-bead arrays have the rows of `Model.positions`, with zeros as their fourth elements.
+    """boxes: one row a thread, as each works the box out for itself from the same numbers.
 
-    travel: how far each bead went, in sides of the box, which says how often it crossed an edge.
-    box: read and written at the places above. The virial's part of the pressure, and the tension
-    that follows from it, are sums over the samples.
+    reports: [barrier, thread]. Each is written before its barrier, and read before the other one.
     """
 
-    masses: np.ndarray
-    inverse_masses: np.ndarray
-    inverse_root_masses: np.ndarray
-    quantiles: np.ndarray
-    velocities: np.ndarray
-    travel: np.ndarray
-    noise: np.ndarray
-    box: np.ndarray
-    failed: np.ndarray
-    kinetic: np.ndarray  # One for each thread.
+    blocks: Blocks
+    beads: Beads
+    boxes: np.ndarray
+    reports: np.ndarray
+
+
+def _renew_field(field: Field | None, own: Any, step: int, first: bool) -> None:
+    """Stands for an update of the field, where there is one and it is due."""
+
+
+@overload(_renew_field, jit_options=OPTIONS, inline="always", strict=False)
+def _choose_renewal(field: Any, own: Any, step: Any, first: Any) -> Any:
+    def renew(field: Any, own: Any, step: Any, first: Any) -> None:
+        thread, board, blocks, beads = own
+        if not first and step % field.interval == 0:
+            follow_beads(thread, blocks, beads)
+        if first or step % field.interval == 0:
+            refresh_field(thread, board, field, blocks, beads)
+
+    return (lambda field, own, step, first: None) if field is types.none else renew
 
 
 @inlined
-def _move(
-    thread: int,
-    board: np.ndarray,
-    motion: Motion,
-    bath: Bath,
-    positions: np.ndarray,
-    forces: np.ndarray,
-    box: Triple,
-    key: int,
-) -> bool:
-    """One step of this thread's beads. False if any would go absurdly far."""
-    own, step = bead_share(thread, board, positions), bath.timestep
-    kept = math.exp(-bath.friction * step)
-    if bath.friction:
-        for index in range(own.start, own.stop, ROW):
-            x, y, z = normals(motion.quantiles, key, index)
-            put(motion.noise, index, x)
-            put(motion.noise, index + 1, y)
-            put(motion.noise, index + 2, z)
-    jolt = math.sqrt((1 - kept * kept) * bath.piston.thermal_energy)
-    per_length = repeat_row(1 / box[0], 1 / box[1], 1 / box[2], 0)
-    sound = (1 << LANES) - 1
-    for index in own:
-        force = splat(0)
-        for other in range(team_size(board)):
-            force += load(forces, other * forces.shape[1] + index)
-        kicked = load(motion.velocities, index) + force * load(motion.inverse_masses, index) * step
-        velocity = (
-            kicked * kept
-            + load(motion.noise, index) * load(motion.inverse_root_masses, index) * jolt
-        )
-        store(motion.velocities, index, velocity)
-        move = (kicked + velocity) * (step / 2)
-        modest = absolute(move) < LONGEST_STEP
-        sound &= to_bits(modest)
-        fraction = where(modest, move, 0) * per_length
-        store(positions, index, load(positions, index) + to_integer(nearest(fraction * TICKS)))
-        store(motion.travel, index, load(motion.travel, index) + fraction)
-    return sound == (1 << LANES) - 1
+def _report(sums: np.ndarray, time: float, report: np.ndarray, status: int) -> None:
+    for n in range(6):
+        report[n], sums[VIRIAL + n] = sums[VIRIAL + n] * time, 0
+    report[_STATUS] = status
 
 
 @inlined
-def _kinetic_energy(own: range, motion: Motion) -> float:
-    twice = 0.0
-    for index in own:
-        velocity = load(motion.velocities, index)
-        twice += total(velocity * velocity * load(motion.masses, index))
-    return twice / 2
+def _total(reports: np.ndarray, place: int) -> float:
+    total = 0.0
+    for report in reports:
+        total += report[place]
+    return total
 
 
 @inlined
-def _rescale(own: range, motion: Motion, piston: Piston, normal: float) -> None:
-    kinetic = 0.0
-    for part in motion.kinetic:
-        kinetic += part
-    scale = velocity_scale(kinetic, piston.beads, piston.thermal_energy, normal)
-    for index in own:
-        store(motion.velocities, index, load(motion.velocities, index) * scale)
+def _greatest(reports: np.ndarray, place: int) -> float:
+    greatest = 0.0
+    for report in reports:
+        greatest = max(greatest, report[place])
+    return greatest
 
 
 @inlined
-def _virial(sums: np.ndarray) -> Triple:
-    xx = yy = zz = 0.0
-    for row in sums:
-        xx, yy, zz = xx + row[VIRIAL], yy + row[VIRIAL + 1], zz + row[VIRIAL + 2]
-    return xx, yy, zz
+def _absorb(reports: np.ndarray, piston: Piston, cell: Cell, box: np.ndarray, time: float) -> None:
+    """Give all threads' impulses of the virial to the piston, and to the cycle's sum."""
+    impulse = box[RATES + 6 :]
+    for n in range(6):
+        impulse[n] = _total(reports, n)
+        box[_CYCLE + n] += impulse[n]
+    push(piston, cell, box[RATES:], six_from(impulse, 0), time)
+
+
+@inlined
+def _end_cycle(cell: Cell, box: np.ndarray, time: float) -> None:
+    """A cycle that began before the call has a `time` of zero, and does not count."""
+    xx, yy, zz, _, _, _ = six_from(box, _CYCLE)
+    if time:
+        box[TENSION] += (zz - (xx + yy) / 2) / (cell[0] * cell[1])
+        box[TIME] += time
+    for n in range(6):
+        if time:
+            box[PRESSURE + n] += box[_CYCLE + n] / (cell[0] * cell[1] * cell[2])
+        box[_CYCLE + n] = 0
 
 
 @entry
@@ -144,55 +138,87 @@ def advance(
     board: np.ndarray,
     model: Model,
     motion: Motion,
+    state: Any,
     bath: Bath,
     first: int,
     steps: int,
     wanted: int,
+    weight: float,
 ) -> int:
-    """Take `steps` steps from step number `first`, or with none, evaluate what is `wanted`.
+    """Take `steps` steps from step number `first`. With none, evaluate the forces, and the sums
+    that are `wanted`, with this `weight` of the far ones.
 
-    One entry serves both, because each entry compiles all the kernels again. Every thread works
-    out the box for itself, from the same numbers.
+    `state` is the positions, a field's sources and the velocities, which the steps overwrite.
+    One entry serves both uses, because each entry compiles all the kernels again.
     """
     if not meet(board):
         return DONE
-    state, piston = motion.box, bath.piston
-    box = state[LENGTHS], state[LENGTHS + 1], state[LENGTHS + 2]
-    rates = state[RATES], state[RATES + 1], state[RATES + 2]
-    status, own = DONE, bead_share(thread, board, model.positions)
-    for step in range(first, first + max(steps, 1)):
-        measure = steps > 0 and step % MEASURE_EVERY == 0
-        if measure:
-            box = drift(piston, box, rates)
-            motion.kinetic[thread] = _kinetic_energy(own, motion)
-        if not min(box) >= 2 * model.pairs.cutoff:
-            status = BOX_TOO_SMALL
+    blocks, beads, boxes, reports = motion
+    thermostat, piston, substeps, near, far, skin = bath
+    box, sums, record = boxes[thread], beads.sums[thread], model.records[thread]
+    cell = start = six_from(box, CELL)
+    timestep, redraw = thermostat.timestep * substeps, (REDRAW_EVERY + far - 1) // far * far
+    moving, own = max(piston.groups) != FIXED, (thread, board, blocks, beads)
+    read_beads(thread, blocks, beads, state[0], state[1], state[2], cell)
+    step, end, time = first, first + steps, 0.0
+    while True:
+        report = reports[_AFTER_STEPS, thread]
+        _report(sums, 1.0, report, DONE if beads.failed[thread] < 0 else UNSTABLE)
+        listed = six_from(record, LISTED_CELL)
+        report[_MOVED] = publish(thread, blocks, beads, model.positions, model.listed, listed)
+        if step % redraw == 0:
+            report[_KINETIC] = kinetic_energy(thread, blocks, beads)
+        meet(board)
+        if _greatest(reports[_AFTER_STEPS], _STATUS):
+            return UNSTABLE
+        key = scramble(thermostat.key, -1 - step)
+        if step > first:
+            _absorb(reports[_AFTER_STEPS], piston, cell, box, time)
+            if step % far == 0:
+                _end_cycle(cell, box, far * timestep if step - far >= first else 0.0)
+            if moving:
+                cell = glide(piston, cell, box[RATES:], time / 2, beads.quantiles, key)
+        _renew_field(model.field, own, step, step == first)
+        if not min(cell[:3]) >= 2 * model.coulomb.cutoff:
+            return BOX_TOO_SMALL
+        if steps and step == end:
             break
-        if not evaluate(thread, board, model, box, WITH_VIRIAL if measure else wanted):
-            return NO_ROOM
+        if steps and thermostat.friction and piston.beads and step % redraw == 0:
+            kinetic = _total(reports[_AFTER_STEPS], _KINETIC)
+            normal = normals(beads.quantiles, key, -1)[0]
+            scale = velocity_scale(kinetic, piston.beads, piston.thermal_energy, normal)
+            scale_velocities(thread, blocks, beads, scale)
+
+        due, room = step % near == 0, True
+        if due:
+            if steps:
+                weight = 0.0 if step % far else float(far // near)
+            forces, points = model.forces[thread], model.points[thread]
+            task = model.positions, cell, points, forces, sums, weight, wanted
+            moved = _greatest(reports[_AFTER_STEPS], _MOVED)
+            room, renewed = evaluate(thread, board, model, task, moved, skin)
+            if renewed:
+                note_listed(thread, blocks, beads, model.listed)
         if not steps:
-            return DONE
-        key = scramble(bath.key, step)
-        if measure:
-            virial = _virial(model.sums)
-            if thread == 0:
-                for axis in range(3):
-                    state[PRESSURES + axis] += virial[axis] / (box[0] * box[1] * box[2])
-                state[TENSION] += (virial[2] - (virial[0] + virial[1]) / 2) / (box[0] * box[1])
-                state[SAMPLES] += 1
-            rates = kick(piston, box, rates, virial, normals(motion.quantiles, key, -1))
-            box = drift(piston, box, rates)
-            if bath.friction:
-                _rescale(own, motion, piston, normals(motion.quantiles, key, -2)[0])
-        # A failure is flagged and read on opposite sides of a meeting, so all threads agree on it.
-        if motion.failed[step & 1 ^ 1]:
-            break
-        if not _move(thread, board, motion, bath, model.positions, model.forces, box, key):
-            motion.failed[step & 1] = True
-        if thread == 0:
-            state[STEPS_DONE] += 1
-    meet(board)
-    if thread == 0:
-        for axis in range(3):
-            state[LENGTHS + axis], state[RATES + axis] = box[axis], rates[axis]
-    return UNSTABLE if motion.failed[0] or motion.failed[1] else status
+            step_blocks(thread, blocks, beads, model.field, cell, thermostat, range(0), wanted)
+            reports[_AFTER_FORCES, thread, _STATUS] = DONE if room else NO_ROOM
+            meet(board)
+            return int(_greatest(reports[_AFTER_FORCES], _STATUS))
+        _report(sums, near * timestep, reports[_AFTER_FORCES, thread], DONE if room else NO_ROOM)
+        meet(board)
+        if _greatest(reports[_AFTER_FORCES], _STATUS):
+            return NO_ROOM
+        if due:
+            _absorb(reports[_AFTER_FORCES], piston, cell, box, 0.0)
+            kick(thread, blocks, beads, model.forces, near * timestep)
+
+        stop = min(end, (step // near + 1) * near)
+        time, inner = (stop - step) * timestep, range(step * substeps, stop * substeps)
+        if moving:
+            cell = glide(piston, cell, box[RATES:], time / 2, beads.quantiles, scramble(key, -2))
+        step_blocks(thread, blocks, beads, model.field, cell, thermostat, inner, wanted)
+        step = stop
+    for n in range(6):
+        box[CELL + n] = cell[n]
+    write_beads(thread, blocks, beads, state[0], state[1], state[2], (start, cell))
+    return DONE

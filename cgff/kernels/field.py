@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgff.compiling import inlined
-from cgff.kernels.layout import TICKS, Triple, aligned, dot, padded
+from cgff.kernels.layout import TICKS, Cell, Triple, aligned, dot, padded
 from cgff.kernels.simd import (
     at,
     gather_three,
@@ -36,6 +36,7 @@ class Field(NamedTuple):
     strides: tuple[int, int, int]  # Of a type, of x and of y.
     weights: np.ndarray
     offset: float
+    interval: int  # Steps for which it stays frozen.
     counts: np.ndarray
     potentials: np.ndarray
     lines: np.ndarray  # Work space, one row a thread.
@@ -43,7 +44,12 @@ class Field(NamedTuple):
 
 
 def make_field(
-    cells: tuple[int, int, int], chi: np.ndarray, stiffness: float, beads: int, threads: int
+    cells: tuple[int, int, int],
+    chi: np.ndarray,
+    stiffness: float,
+    interval: int,
+    beads: int,
+    threads: int,
 ) -> Field:
     (x, y, z), types = cells, len(chi)
     line = padded(z) + _HALO
@@ -53,6 +59,7 @@ def make_field(
         strides=strides,
         weights=((chi + stiffness) * (x * y * z / beads)).astype(np.float32),
         offset=float(stiffness),
+        interval=interval,
         counts=aligned((threads, padded(types * x * y * z + LANES))),
         potentials=aligned(types * strides[0] + LANES),
         lines=aligned((threads, types * LANES)),
@@ -144,7 +151,7 @@ def _plane(field: Field, corners: np.ndarray, start: int, y: Any, z: Any) -> Tri
 
 
 @inlined
-def felt(field: Field, thread: int, kind: int, ticks: Triple, box: Triple) -> tuple[Triple, Any]:
+def felt(field: Field, thread: int, kind: int, ticks: Triple, box: Cell) -> tuple[Triple, Any]:
     """The force (eq 9) and the potential at a vector of beads of one type."""
     (nx, ny, nz), corners = field.cells, field.corners[thread]
     x, y, z = _stencil(ticks[0], nx), _stencil(ticks[1], ny), _stencil(ticks[2], nz)

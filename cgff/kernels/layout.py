@@ -1,29 +1,35 @@
 """How the kernels hold positions, forces and sums.
 
-A position is three 32-bit integers, each a fraction of its side of the box. A difference of two
+A position is three 32-bit integers, each a fraction of one box vector. A difference of two
 overflows into its nearest periodic image, so no kernel ever wraps a coordinate, precision is the
 same everywhere, and a barostat changes only the box. The fourth element of the row is the type.
+
+A cell is the box as six numbers: the vectors are (xx, 0, 0), (xy, yy, 0) and (xz, yz, zz), and the
+order is xx, yy, zz, xy, xz, yz, as for the virial. A cell of three numbers is rectangular.
 """
 
 import math
 from typing import Any
 
 import numpy as np
+from numba.extending import overload
 
-from cgff.compiling import inlined
+from cgff.compiling import OPTIONS, inlined
 from cgff.kernels.simd import to_float, total
 from cgff.kernels.vector import LANES
 
 Triple = tuple[Any, Any, Any]  # x, y, z: scalars or vectors
+Cell = tuple[Any, ...]
 
-TICKS = 2.0**32  # Of a position, along one side of the box.
+TICKS = 2.0**32  # Of a position, along one box vector.
 
-# Places in a thread's row of sums: five energies, then the xx, yy and zz of the virial.
-BOND, ANGLE, DIHEDRAL, PAIR, COULOMB, VIRIAL = range(6)
-SUMS = VIRIAL + 3
+# Places in a thread's row of sums: six energies, then the virial.
+BOND, ANGLE, DIHEDRAL, PAIR, COULOMB, FIELD, VIRIAL = range(7)
+SHEAR, SUMS = VIRIAL + 3, VIRIAL + 6
 
-# What is wanted besides forces. The sums that are not are left incomplete.
-FORCES, WITH_ENERGY, WITH_VIRIAL, WITH_BOTH = range(4)
+# Flags for what is wanted besides forces. The sums that are not are left incomplete.
+FORCES, WITH_ENERGY, WITH_VIRIAL, WITH_SHEAR = 0, 1, 2, 4
+WITH_ALL = WITH_ENERGY | WITH_VIRIAL | WITH_SHEAR
 
 
 def padded(count: int, multiple: int = LANES) -> int:
@@ -44,29 +50,80 @@ def aligned_copy(values: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
     return copy
 
 
-@inlined
-def tick_lengths(box: Triple) -> Triple:
-    return np.float32(box[0] / TICKS), np.float32(box[1] / TICKS), np.float32(box[2] / TICKS)
+def transformed(vector: Triple, cell: Cell) -> Any:
+    """Stands for the sum of the cell's vectors with these weights."""
+
+
+@overload(transformed, jit_options=OPTIONS, inline="always", strict=False)
+def _choose_transform(vector: Any, cell: Any) -> Any:
+    def rectangular(vector: Any, cell: Any) -> Triple:
+        return vector[0] * cell[0], vector[1] * cell[1], vector[2] * cell[2]
+
+    def triclinic(vector: Any, cell: Any) -> Triple:
+        x, y, z = vector
+        return x * cell[0] + y * cell[3] + z * cell[4], y * cell[1] + z * cell[5], z * cell[2]
+
+    return rectangular if len(cell) == 3 else triclinic
 
 
 @inlined
-def separation(positions: np.ndarray, i: int, j: int, tick: Triple) -> Triple:
+def inverted(cell: Cell) -> Cell:
+    xx, yy, zz, xy, xz, yz = cell
+    corner = (xy * yz - yy * xz) / (xx * yy * zz)
+    return 1 / xx, 1 / yy, 1 / zz, -xy / (xx * yy), corner, -yz / (yy * zz)
+
+
+@inlined
+def single(cell: Cell, factor: float) -> Cell:
+    """Times `factor`, in single precision."""
+    return (
+        np.float32(cell[0] * factor),
+        np.float32(cell[1] * factor),
+        np.float32(cell[2] * factor),
+        np.float32(cell[3] * factor),
+        np.float32(cell[4] * factor),
+        np.float32(cell[5] * factor),
+    )
+
+
+@inlined
+def tick_lengths(cell: Cell) -> Cell:
+    return single(cell, 1 / TICKS)
+
+
+@inlined
+def is_slanted(cell: Cell) -> bool:
+    return cell[3] != 0 or cell[4] != 0 or cell[5] != 0
+
+
+@inlined
+def six_from(array: np.ndarray, start: int) -> Cell:
+    a, b, c = array[start], array[start + 1], array[start + 2]
+    return a, b, c, array[start + 3], array[start + 4], array[start + 5]
+
+
+@inlined
+def separation(positions: np.ndarray, i: int, j: int, tick: Cell) -> Triple:
     """From bead j to bead i, in nm."""
-    return (
-        np.int32(positions[i, 0] - positions[j, 0]) * tick[0],
-        np.int32(positions[i, 1] - positions[j, 1]) * tick[1],
-        np.int32(positions[i, 2] - positions[j, 2]) * tick[2],
+    ticks = (
+        np.int32(positions[i, 0] - positions[j, 0]),
+        np.int32(positions[i, 1] - positions[j, 1]),
+        np.int32(positions[i, 2] - positions[j, 2]),
     )
+    return transformed(ticks, tick)
 
 
 @inlined
-def separations(ends: Any, origin: Any, tick: Triple) -> Triple:
+def separations(ends: Any, origin: Any, tick: Cell) -> Triple:
     """In nm, from `origin` to `ends`. Both are columns of positions."""
-    return (
-        to_float(ends[0] - origin[0]) * tick[0],
-        to_float(ends[1] - origin[1]) * tick[1],
-        to_float(ends[2] - origin[2]) * tick[2],
-    )
+    x, y, z = ends[0] - origin[0], ends[1] - origin[1], ends[2] - origin[2]
+    return transformed((to_float(x), to_float(y), to_float(z)), tick)
+
+
+@inlined
+def sheared(arm: Triple, force: Triple) -> Triple:
+    """The xy, xz and yz of the virial."""
+    return arm[1] * force[0], arm[2] * force[0], arm[2] * force[1]
 
 
 @inlined
@@ -104,3 +161,9 @@ def add_triple(array: np.ndarray, start: int, values: Triple) -> None:
     array[start] += values[0]
     array[start + 1] += values[1]
     array[start + 2] += values[2]
+
+
+@inlined
+def add_virial(sums: np.ndarray, arm: Triple, force: Triple) -> None:
+    add_triple(sums, VIRIAL, multiplied(arm, force))
+    add_triple(sums, SHEAR, sheared(arm, force))

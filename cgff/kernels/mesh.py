@@ -1,8 +1,10 @@
 """The long-range part of the Ewald sum, by smooth particle-mesh Ewald (Essmann et al. 1995).
 
-In a rectangular box the influence function is even along each axis, so the real Hartley transform
-of each axis diagonalises it. Coarse-grained meshes are small, and at that size three products with
-a matrix are faster than a call to an FFT library, which a kernel could not make anyway.
+The transform is the real Hartley transform of each axis. Coarse-grained meshes are small, and at
+that size three products with a matrix are faster than a call to an FFT library, which a kernel
+could not make anyway. In a rectangular box the influence function is even along each axis, so
+that diagonalises it. In a triclinic box the modes are first mixed into those of the Hartley
+transform in three dimensions.
 
 The mesh has spare lines beyond its y and z edges, which the matrices fold back, so that a charge's
 patch is never split. Charges are screened and in units whose product over r is kJ/mol.
@@ -16,19 +18,28 @@ import numpy as np
 from cgff.compiling import inlined, kernel
 from cgff.kernels.layout import (
     COULOMB,
+    SHEAR,
     VIRIAL,
-    Triple,
+    WITH_SHEAR,
+    Cell,
     add_triple,
+    add_virial,
+    added,
     aligned,
     aligned_copy,
     dot,
+    inverted,
     multiplied,
     padded,
     scaled,
     separation,
+    sheared,
+    single,
     tick_lengths,
+    totals,
 )
-from cgff.kernels.simd import add_to_patch, at, load, load_patch, splat, store, total, where
+from cgff.kernels.radial import decay
+from cgff.kernels.simd import add_to_patch, at, load, load_patch, put, splat, store, total, where
 from cgff.kernels.team import meet, share
 from cgff.kernels.vector import LANES, ROW
 
@@ -48,10 +59,10 @@ class Mesh(NamedTuple):
     along_x: np.ndarray  # Hartley matrices, continued periodically. They serve both ways.
     along_y: np.ndarray
     along_z: np.ndarray
-    waves: np.ndarray  # [axis, mode]: squared wave numbers in a box of unit size,
-    unsmoothing: np.ndarray  # and what undoes the spline's smoothing.
-    factors: np.ndarray  # Work space from here on, one row a thread,
-    sheet: np.ndarray
+    waves: np.ndarray  # [axis, mode]: wave numbers in a box of unit size, but zero for the highest,
+    unsigned: np.ndarray  # which has no sign: here is its square, and zero for the others.
+    unsmoothing: np.ndarray  # What undoes the spline's smoothing.
+    sheet: np.ndarray  # Work space from here on: one row a thread,
     spectrum: np.ndarray  # but for these two, which are shared.
     potential: np.ndarray
 
@@ -74,10 +85,11 @@ def make_mesh(
         phase = 2 * np.pi / size * np.outer(np.arange(size + LANES), np.arange(size + LANES))
         return aligned_copy(np.cos(phase) + np.sin(phase))
 
-    waves, unsmoothing = aligned((3, padded(max(shape)))), aligned((3, padded(max(shape))))
+    waves, unsigned, unsmoothing = (aligned((3, padded(max(shape)))) for _ in range(3))
     for axis, size in enumerate(shape):
         phase = 2 * np.pi * np.fft.fftfreq(size)
-        waves[axis, :size] = (phase * size) ** 2
+        waves[axis, :size] = phase * size
+        waves[axis, size // 2], unsigned[axis, size // 2] = 0, (np.pi * size) ** 2
         # The spline's power summed over aliases. With it, a charge's mean self-energy is exact.
         power = 2416 + 2382 * np.cos(phase) + 240 * np.cos(2 * phase) + 2 * np.cos(3 * phase)
         unsmoothing[axis, :size] = 5040 / power
@@ -94,9 +106,9 @@ def make_mesh(
         hartley(ny),
         hartley(nz),
         waves,
+        unsigned,
         unsmoothing,
-        aligned((threads, *waves.shape)),
-        aligned((threads, max(nx, ny + ROW) * nz)),
+        aligned((threads, max(2 * nx, ny + ROW) * nz)),
         aligned(shape),
         aligned((nx, ny + ROW, nz + LANES)),
     )
@@ -173,55 +185,103 @@ def _spread(mesh: Mesh, positions: np.ndarray, first: int, last: int) -> None:
 
 
 @inlined
-def _convolve(thread: int, board: np.ndarray, mesh: Mesh, box: Triple, sums: np.ndarray) -> None:
-    """Transform along x, apply the influence function, and transform back."""
-    nx, ny, nz = mesh.spectrum.shape
-    factors, sheet, width = mesh.factors[thread], mesh.sheet[thread], mesh.waves.shape[1]
-    decay, volume = 0.25 / mesh.alpha**2, box[0] * box[1] * box[2]
-    for axis in range(3):
-        for mode in range(mesh.spectrum.shape[axis]):
-            # The floor keeps products of three factors from becoming denormal, which is slow.
-            gaussian = math.exp(-min(decay * mesh.waves[axis, mode] / box[axis] ** 2, 15.0))
-            factors[axis, mode] = gaussian * mesh.unsmoothing[axis, mode]
-    along_x = _matrix(mesh.along_x, 0, nx + LANES)
-    first, last = share(thread, board, ny)
-    for y in range(first, last):
-        modes = _matrix(mesh.spectrum, y * nz, ny * nz)
-        _multiply(along_x, modes, (sheet, 0, nz), nx, nx, nz)
-        energy = xx = yy = zz = splat(0)
-        ky = mesh.waves[1, y] / box[1] ** 2
-        for x in range(nx):
-            kx, factor = (
-                mesh.waves[0, x] / box[0] ** 2,
-                4 * np.pi / volume * factors[0, x] * factors[1, y],
+def _mix(sheet: np.ndarray, nx: int, nz: int, mirror: int) -> None:
+    """From products of cas to the cas of a sum, or back. The plane of -y starts at `mirror`."""
+    for x in range(nx // 2 + 1):
+        ahead, behind = x * nz, (nx - x) % nx * nz
+        for z in range(nz // 2 + 1):
+            back = nz - z if z else 0
+            # Opposite corners of the cube of signs, and so the corners with an even number of them
+            # and those with an odd one.
+            even = ahead + z, behind + back, mirror + behind + z, mirror + ahead + back
+            odd = mirror + behind + back, mirror + ahead + z, ahead + back, behind + z
+            a, b, c, d = (
+                at(sheet, even[0]),
+                at(sheet, even[1]),
+                at(sheet, even[2]),
+                at(sheet, even[3]),
             )
-            for z in range(0, nz, LANES):
-                kz = load(mesh.waves, 2 * width + z) * (1 / box[2] ** 2)
-                inverse = where(kz + (kx + ky) > 0, 1 / (kz + (kx + ky)), 0)
-                density = load(sheet, x * nz + z)
-                potential = density * load(factors, 2 * width + z) * factor * inverse
-                store(sheet, x * nz + z, potential)
-                twice = density * potential
-                strain = twice * (inverse + decay)
-                energy, xx, yy, zz = (
-                    energy + twice,
-                    xx + strain * kx,
-                    yy + strain * ky,
-                    zz + strain * kz,
-                )
-        half = total(energy) / 2
-        sums[COULOMB] += half
-        add_triple(sums, VIRIAL, (half - total(xx), half - total(yy), half - total(zz)))
-        _multiply(along_x, (sheet, 0, nz), modes, nx, nx, nz)
+            e, f, g, h = at(sheet, odd[0]), at(sheet, odd[1]), at(sheet, odd[2]), at(sheet, odd[3])
+            of_even, of_odd = (a + b + c + d) / 2, (e + f + g + h) / 2
+            for place, value in ((even[0], e), (even[1], f), (even[2], g), (even[3], h)):
+                put(sheet, place, of_odd - value)
+            for place, value in ((odd[0], a), (odd[1], b), (odd[2], c), (odd[3], d)):
+                put(sheet, place, of_even - value)
+
+
+@inlined
+def _influence(mesh: Mesh, plane: Any, y: int, cell: Cell, weight: float, sums: np.ndarray) -> None:
+    """Turn the density of one plane of modes into their potential."""
+    (sheet, start), (nx, _, nz), width = plane, mesh.spectrum.shape, mesh.waves.shape[1]
+    inverse, spread = single(inverted(cell), 1.0), np.float32(0.25 / mesh.alpha**2)
+    zero = np.float32(0)
+    # The reciprocal vectors, which the waves along each axis multiply.
+    a, b = (inverse[0], inverse[3], inverse[4]), (zero, inverse[1], inverse[5])
+    c = zero, zero, inverse[2]
+    factor = weight * 4 * np.pi / (cell[0] * cell[1] * cell[2]) * mesh.unsmoothing[1, y]
+    energy = splat(0)
+    normal = shear = energy, energy, energy
+    for x in range(nx):
+        k = added(scaled(a, mesh.waves[0, x]), scaled(b, mesh.waves[1, y]))
+        ux, uy = mesh.unsigned[0, x], mesh.unsigned[1, y]
+        squares = added(multiplied(a, scaled(a, ux)), multiplied(b, scaled(b, uy)))
+        products = added(sheared(a, scaled(a, ux)), sheared(b, scaled(b, uy)))
+        for z in range(0, nz, LANES):
+            wave = splat(k[0]), splat(k[1]), load(mesh.waves, 2 * width + z) * c[2] + k[2]
+            xx, yy, zz = added(multiplied(wave, wave), squares)
+            zz += load(mesh.unsigned, 2 * width + z) * (c[2] * c[2])
+            squared = xx + yy + zz
+            per_square = where(squared > 0, 1 / squared, 0)
+            density, index = load(sheet, start + x * nz + z), start + x * nz + z
+            green = decay(squared * -spread) * load(mesh.unsmoothing, 2 * width + z) * per_square
+            potential = density * green * (factor * mesh.unsmoothing[0, x])
+            store(sheet, index, potential)
+            energy += density * potential
+            strain = density * potential * (per_square + spread)
+            normal = added(normal, scaled((xx, yy, zz), strain))
+            shear = added(shear, scaled(added(sheared(wave, wave), products), strain))
+    half = total(energy) / 2
+    sums[COULOMB] += half
+    add_triple(sums, VIRIAL, added((half, half, half), scaled(totals(normal), -1.0)))
+    add_triple(sums, SHEAR, scaled(totals(shear), -1.0))
+
+
+@inlined
+def _convolve(
+    thread: int,
+    board: np.ndarray,
+    mesh: Mesh,
+    cell: Cell,
+    weight: float,
+    sums: np.ndarray,
+    shear: bool,
+) -> None:
+    """Transform along x, apply the influence function, and transform back: y and -y together."""
+    (nx, ny, nz), sheet = mesh.spectrum.shape, mesh.sheet[thread]
+    along_x = _matrix(mesh.along_x, 0, nx + LANES)
+    first, last = share(thread, board, ny // 2 + 1)
+    for y in range(first, last):
+        planes = 2 if 0 < 2 * y < ny else 1
+        for n in range(planes):
+            modes = _matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
+            _multiply(along_x, modes, (sheet, n * nx * nz, nz), nx, nx, nz)
+        for back in (False, True):
+            if shear:
+                _mix(sheet, nx, nz, (planes - 1) * nx * nz)
+            for n in range(0 if back else planes):
+                _influence(mesh, (sheet, n * nx * nz), ny - y if n else y, cell, weight, sums)
+        for n in range(planes):
+            modes = _matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
+            _multiply(along_x, (sheet, n * nx * nz, nz), modes, nx, nx, nz)
 
 
 @inlined
 def _interpolate(
-    mesh: Mesh, positions: np.ndarray, box: Triple, forces: np.ndarray, first: int, last: int
+    mesh: Mesh, positions: np.ndarray, cell: Cell, forces: np.ndarray, first: int, last: int
 ) -> None:
     nx, ny, nz = mesh.spectrum.shape
     _, lines, stride = mesh.potential.shape
-    per_length = nx / box[0], ny / box[1], nz / box[2]
+    inverse = inverted(cell)
     for n in range(first, last):
         bead = mesh.beads[n]
         (x, tx), (y, ty) = _cell(positions[bead, 0], nx), _cell(positions[bead, 1], ny)
@@ -236,8 +296,13 @@ def _interpolate(
             _weights(mesh.spline, _BY_LINE, ty),
             _weights(mesh.spline, _BY_POINT, tz),
         )
-        gradient = total(slope * wy * wz), total(level * dy * wz), total(level * wy * dz)
-        add_triple(forces, bead * ROW, scaled(multiplied(gradient, per_length), -mesh.charges[n]))
+        a, b = total(slope * wy * wz) * nx, total(level * dy * wz) * ny
+        gradient = (
+            a * inverse[0],
+            a * inverse[3] + b * inverse[1],
+            a * inverse[4] + b * inverse[5] + total(level * wy * dz) * nz * inverse[2],
+        )
+        add_triple(forces, bead * ROW, scaled(gradient, -mesh.charges[n]))
 
 
 @inlined
@@ -246,15 +311,16 @@ def _correct(
     board: np.ndarray,
     mesh: Mesh,
     positions: np.ndarray,
-    box: Triple,
+    cell: Cell,
+    weight: float,
     forces: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Take out the mesh's share of excluded pairs, of a charge with itself, and of net charge."""
-    gaussian, tick = 2 * mesh.alpha / math.sqrt(math.pi), tick_lengths(box)
+    gaussian, tick = 2 * mesh.alpha / math.sqrt(math.pi), tick_lengths(cell)
     first, last = share(thread, board, len(mesh.excluded))
     for n in range(first, last):
-        i, j, product = mesh.excluded[n, 0], mesh.excluded[n, 1], mesh.excluded_products[n]
+        i, j, product = mesh.excluded[n, 0], mesh.excluded[n, 1], mesh.excluded_products[n] * weight
         arm = separation(positions, i, j, tick)
         squared = dot(arm, arm) + 1e-10
         energy = product * math.erf(mesh.alpha * math.sqrt(squared)) / math.sqrt(squared)
@@ -264,24 +330,18 @@ def _correct(
         add_triple(forces, i * ROW, force)
         add_triple(forces, j * ROW, scaled(force, -1))
         sums[COULOMB] -= energy
-        add_triple(sums, VIRIAL, multiplied(arm, force))
+        add_virial(sums, arm, force)
     if thread == 0:
         net, squares = mesh.charge_moments
-        background = -math.pi * net**2 / (2 * mesh.alpha**2 * box[0] * box[1] * box[2])
-        sums[COULOMB] += background - gaussian / 2 * squares
+        background = -math.pi * weight * net**2 / (2 * mesh.alpha**2 * cell[0] * cell[1] * cell[2])
+        sums[COULOMB] += background - weight * gaussian / 2 * squares
         add_triple(sums, VIRIAL, (background, background, background))
 
 
 @kernel
-def add_long_range_coulomb(
-    thread: int,
-    board: np.ndarray,
-    mesh: Mesh,
-    positions: np.ndarray,
-    box: Triple,
-    forces: np.ndarray,
-    sums: np.ndarray,
-) -> None:
+def add_long_range_coulomb(thread: int, board: np.ndarray, mesh: Mesh, task: Any) -> None:
+    """`task` is as for the pair kernels. In a triclinic box, it must want the shear."""
+    positions, cell, _, forces, sums, weight, wanted = task
     nx, ny, nz = mesh.spectrum.shape
     _, lines, stride = mesh.potential.shape
     sheet = mesh.sheet[thread], 0, nz
@@ -294,7 +354,7 @@ def add_long_range_coulomb(
         modes = _matrix(mesh.spectrum, x * ny * nz, nz)
         _multiply(along_y, sheet, modes, ny, ny + 3, nz)
     meet(board)
-    _convolve(thread, board, mesh, box, sums)
+    _convolve(thread, board, mesh, cell, weight, sums, wanted & WITH_SHEAR != 0)
     meet(board)
     for x in range(first, last):
         modes = _matrix(mesh.spectrum, x * ny * nz, nz)
@@ -305,5 +365,5 @@ def add_long_range_coulomb(
             store(mesh.potential, line + nz, load(mesh.potential, line))
     meet(board)
     first, last = share(thread, board, len(mesh.beads))
-    _interpolate(mesh, positions, box, forces, first, last)
-    _correct(thread, board, mesh, positions, box, forces, sums)
+    _interpolate(mesh, positions, cell, forces, first, last)
+    _correct(thread, board, mesh, positions, cell, weight, forces, sums)

@@ -1,7 +1,8 @@
 """The neighbour list: for each cluster, the single beads that are within reach of any of its own.
 
 Each pair is listed once, under the earlier of its two clusters. An entry's mask has a bit for each
-bead of the cluster that it interacts with, which is how exclusions are kept.
+bead of the cluster that it interacts with, which is how exclusions are kept. The entries within a
+shorter reach come first, and serve by themselves as the list of the near forces.
 """
 
 from typing import Any, NamedTuple
@@ -10,16 +11,25 @@ import numpy as np
 from scipy import sparse
 
 from cgff.compiling import inlined, kernel
-from cgff.kernels.clusters import STACK_DEPTH
-from cgff.kernels.layout import Triple, aligned, dot, padded, separations, tick_lengths
+from cgff.kernels.bounds import MARGIN, Boxes, empty_boxes, enclose, needs_images, within
+from cgff.kernels.clusters import Tree, empty_tree
+from cgff.kernels.layout import (
+    Cell,
+    Triple,
+    aligned,
+    dot,
+    padded,
+    separations,
+    single,
+    tick_lengths,
+)
 from cgff.kernels.packing import pack
 from cgff.kernels.simd import (
-    absolute,
     align_stack,
     at,
     from_bits,
     gather,
-    largest,
+    lesser,
     load,
     lowest_bit,
     nearest,
@@ -27,23 +37,16 @@ from cgff.kernels.simd import (
     splat,
     store,
     to_bits,
-    to_float,
-    where,
 )
-from cgff.kernels.team import meet, share, team_size
+from cgff.kernels.team import meet, share
 from cgff.kernels.vector import LANES, ROW
 
 # The pair kernel takes four entries at a time and reads ahead, so blanks follow each list.
 BLANKS = 12
+NEAR, WHOLE = 0, 1  # The two lengths of a list.
 _ALL = (1 << LANES) - 1
-_MARGIN = 1e-3  # nm; more than single precision loses in a box of the largest size.
-
-
-class Boxes(NamedTuple):
-    """Bounding boxes, one a column: the centre in ticks and half the size in nm."""
-
-    centres: np.ndarray
-    halves: np.ndarray
+_TURNS = 16  # At least so many times, each thread takes a run of clusters.
+_LARGEST_CLUSTER = 10.0  # nm. Beyond it, squares of coordinates would lose more than the margin.
 
 
 class Neighbours(NamedTuple):
@@ -54,44 +57,49 @@ class Neighbours(NamedTuple):
     groups: Boxes  # Around each run of LANES clusters.
     excluded_starts: np.ndarray  # By bead, into `excluded`.
     excluded: np.ndarray
-    starts: np.ndarray  # By cluster, into `beads` and `masks` taken as flat arrays.
-    lengths: np.ndarray  # By cluster; a multiple of four, or -1 where there was no room.
+    owned_starts: np.ndarray  # By thread, into `owned`, which has the clusters that it takes.
+    owned: np.ndarray
+    starts: np.ndarray  # By its place in `owned`, where a cluster's list is in the flat `beads`,
+    lengths: np.ndarray  # its NEAR and WHOLE lengths, which are multiples of four,
+    images: np.ndarray  # and for each, whether every pair must look for its nearest image.
     beads: np.ndarray  # One row for each thread to fill.
     masks: np.ndarray
     blocked: np.ndarray  # Work space from here on.
-    keys: np.ndarray
-    stack: np.ndarray
-
-
-def _empty_boxes(count: int) -> Boxes:
-    return Boxes(aligned((3, padded(count)), np.int32), aligned((3, padded(count))))
+    further: np.ndarray
+    tree: Tree
 
 
 def empty_neighbours(
-    beads: np.ndarray, size: int, exclusions: np.ndarray, threads: int, room: int
+    beads: np.ndarray, rows: int, exclusions: np.ndarray, threads: int, room: int
 ) -> Neighbours:
-    """For the `beads` of a system of `size`, with `room` entries for each thread."""
+    """For the `beads` among the `rows` of positions, with `room` entries for each thread."""
     clusters = padded(len(beads)) // LANES
     groups = padded(clusters) // LANES
     pairs = np.concatenate([exclusions, exclusions[:, ::-1]])
-    graph = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
+    graph = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(rows, rows))
     members = aligned(clusters * LANES, np.int32)
     members[: len(beads)] = beads
+    # Early clusters have the longest lists, so the threads take turns, forwards and backwards.
+    turn = np.arange(clusters) // max(clusters // (threads * _TURNS), 1) % (2 * threads)
+    owners = np.minimum(turn, 2 * threads - 1 - turn)
     return Neighbours(
         len(beads),
         members,
         aligned((clusters, 3, LANES), np.int32),
-        _empty_boxes(clusters),
-        _empty_boxes(groups),
+        empty_boxes(clusters),
+        empty_boxes(groups),
         graph.indptr.astype(np.int32),
         graph.indices.astype(np.int32),
+        np.searchsorted(np.sort(owners), np.arange(threads + 1)),
+        np.argsort(owners, kind="stable"),
         np.zeros(clusters, np.int64),
-        np.zeros(clusters, np.int64),
+        np.zeros((clusters, 2), np.int64),
+        np.zeros((clusters, 2), bool),
         aligned((threads, room), np.int32),
         aligned((threads, room), np.uint16),
-        aligned((threads, padded(size, 32)), np.uint16),
-        np.zeros(len(beads), np.int64),
-        np.zeros(STACK_DEPTH, np.int64),
+        aligned((threads, padded(rows, 32)), np.uint16),
+        aligned((threads, padded(len(beads)) + LANES), np.int32),
+        empty_tree(len(beads), rows, threads),
     )
 
 
@@ -101,137 +109,136 @@ def _first_lanes(count: int) -> int:
 
 
 @inlined
-def enclose(ticks: Any, first: int, halves: Any, used: Any, tick: float) -> tuple[Any, Any]:
-    """The centre and half size, along one axis, of a box around the `used` lanes."""
-    offsets = to_float(ticks - first) * tick
-    low, high = (
-        -largest(where(used, halves - offsets, 0)),
-        largest(where(used, halves + offsets, 0)),
-    )
-    return np.int32(first + np.int64((low + high) / (2 * tick))), (high - low) / 2 + _MARGIN
-
-
-@inlined
-def needs_images(half: Triple, reach: float, box: Triple) -> bool:
-    """Whether the image of a bead nearest to a cluster's centre may be the wrong one for a pair."""
-    return (
-        2 * (half[0] + reach) > box[0]
-        or 2 * (half[1] + reach) > box[1]
-        or 2 * (half[2] + reach) > box[2]
-    )
-
-
-@inlined
-def offsets(points: np.ndarray, index: int, lanes: Triple, box: Triple, images: bool) -> Triple:
+def offsets(points: np.ndarray, index: int, lanes: Triple, cell: Cell, images: bool) -> Triple:
     """From each of `lanes` to the point in row `index`, both in nm from the cluster's centre."""
     x = at(points, index * ROW) - lanes[0]
     y = at(points, index * ROW + 1) - lanes[1]
     z = at(points, index * ROW + 2) - lanes[2]
     if images:
-        x -= nearest(x * (1 / box[0])) * box[0]
-        y -= nearest(y * (1 / box[1])) * box[1]
-        z -= nearest(z * (1 / box[2])) * box[2]
+        c = nearest(z * (np.float32(1) / cell[2]))
+        x, y, z = x - c * cell[4], y - c * cell[5], z - c * cell[2]
+        b = nearest(y * (np.float32(1) / cell[1]))
+        x, y = x - b * cell[3], y - b * cell[1]
+        x -= nearest(x * (np.float32(1) / cell[0])) * cell[0]
     return x, y, z
 
 
 @inlined
-def _within(
-    boxes: Boxes, start: int, centre: Triple, half: Triple, tick: Triple, reach: float
-) -> int:
-    """One bit for each of LANES boxes: whether it is within `reach` of the given one."""
-    squared, width = splat(0), boxes.centres.shape[1]
-    for axis in range(3):
-        apart = absolute(to_float(load(boxes.centres, axis * width + start) - centre[axis]))
-        gap = apart * tick[axis] - load(boxes.halves, axis * width + start) - half[axis]
-        squared += where(gap > 0, gap * gap, 0)
-    return to_bits(squared < reach * reach)
-
-
-@inlined
 def _bound(
-    thread: int, board: np.ndarray, near: Neighbours, positions: np.ndarray, tick: Triple
+    thread: int, board: np.ndarray, near: Neighbours, positions: np.ndarray, cell: Cell
 ) -> None:
-    clusters, groups, count = near.clusters, near.groups, len(near.starts)
+    clusters, count, zero = near.clusters, len(near.starts), splat(0)
     width = clusters.centres.shape[1]
     first, last = share(thread, board, width // LANES)
     for group in range(first, last):
         start = group * LANES
         for cluster in range(start, min(start + LANES, count)):
-            columns = gather(positions, near.members, cluster * LANES)
-            for axis in range(3):
-                store(near.columns, (cluster * 3 + axis) * LANES, columns[axis])
-                clusters.centres[axis, cluster], clusters.halves[axis, cluster] = enclose(
-                    columns[axis], near.columns[cluster, axis, 0], 0, from_bits(_ALL), tick[axis]
-                )
-        for axis in range(3):
-            groups.centres[axis, group], groups.halves[axis, group] = enclose(
-                load(clusters.centres, axis * width + start),
-                clusters.centres[axis, start],
-                load(clusters.halves, axis * width + start),
-                from_bits(_first_lanes(count - start)),
-                tick[axis],
-            )
+            x, y, z, _ = gather(positions, near.members, cluster * LANES)
+            store(near.columns, 3 * cluster * LANES, x)
+            store(near.columns, (3 * cluster + 1) * LANES, y)
+            store(near.columns, (3 * cluster + 2) * LANES, z)
+            lanes = near.columns, 3 * cluster * LANES, LANES
+            enclose(clusters, cluster, lanes, (zero, zero, zero), from_bits(_ALL), cell)
+        halves = (
+            load(clusters.halves, start),
+            load(clusters.halves, width + start),
+            load(clusters.halves, 2 * width + start),
+        )
+        used = from_bits(_first_lanes(count - start))
+        enclose(near.groups, group, (clusters.centres, start, width), halves, used, cell)
 
 
 @inlined
-def _reached(points: np.ndarray, lanes: Triple, box: Triple, images: bool, reach: float) -> int:
-    """One bit for each of `lanes`: whether it is within `reach` of any of LANES points."""
-    even = odd = splat(reach * reach)
-    for index in range(0, LANES, 2):
-        a, b = (
-            offsets(points, index, lanes, box, images),
-            offsets(points, index + 1, lanes, box, images),
-        )
-        even, odd = where(dot(a, a) < even, dot(a, a), even), where(dot(b, b) < odd, dot(b, b), odd)
-    return to_bits(where(even < odd, even, odd) < reach * reach)
+def _closest(points: np.ndarray, lanes: Triple, cell: Cell) -> Any:
+    """For each of `lanes`, the squared distance to the nearest of LANES points."""
+    least = splat(np.inf)
+    for index in range(LANES):
+        arm = offsets(points, index, lanes, cell, True)
+        least = lesser(dot(arm, arm), least)
+    return least
+
+
+@inlined
+def _expanded(points: np.ndarray, index: int, lanes: Triple) -> Any:
+    row = (LANES + index) * ROW
+    partial = lanes[0] * at(points, row) + at(points, row + 3)
+    return lanes[2] * at(points, row + 2) + (lanes[1] * at(points, row + 1) + partial)
+
+
+@inlined
+def _closest_nearby(points: np.ndarray, lanes: Triple) -> Any:
+    """The same with no images, in half the arithmetic: (p - q)^2 is p^2 - 2 p q + q^2."""
+    even, odd = _expanded(points, 0, lanes), _expanded(points, 1, lanes)
+    for index in range(2, LANES, 2):
+        even = lesser(_expanded(points, index, lanes), even)
+        odd = lesser(_expanded(points, index + 1, lanes), odd)
+    return lesser(even, odd) + dot(lanes, lanes)
+
+
+@inlined
+def _own_points(
+    near: Neighbours, cluster: int, centre: Triple, tick: Cell, points: np.ndarray
+) -> None:
+    """A row of each member's place from the centre, and then a row of -2 p and p^2 for each."""
+    slot, scratch = 3 * cluster * LANES, 2 * LANES * ROW
+    ticks = load(near.columns, slot), load(near.columns, slot + LANES)
+    x, y, z = separations((*ticks, load(near.columns, slot + 2 * LANES)), centre, tick)
+    store(points, scratch, x)
+    store(points, scratch + LANES, y)
+    store(points, scratch + 2 * LANES, z)
+    store(points, scratch + 3 * LANES, x * x + y * y + z * z)
+    for lane in range(LANES):
+        for axis in range(3):
+            value = at(points, scratch + axis * LANES + lane)
+            put(points, lane * ROW + axis, value)
+            put(points, (LANES + lane) * ROW + axis, value * np.float32(-2))
+        put(points, (LANES + lane) * ROW + 3, at(points, scratch + 3 * LANES + lane))
 
 
 @inlined
 def _find(
-    near: Neighbours,
-    cluster: int,
-    box: Triple,
-    reach: float,
-    points: np.ndarray,
-    end: int,
-    limit: int,
-) -> int:
-    """Append the beads of later clusters within reach. The new end, or -1 if it passes `limit`."""
-    tick, count = tick_lengths(box), len(near.starts)
+    near: Neighbours, place: int, cell: Cell, reaches: Any, work: Any, end: int, limit: int
+) -> tuple[int, int]:
+    """Append the beads of later clusters within reach, the near ones first.
+
+    Returns the end of those and the end of all, which is -1 if it passes `limit`.
+    """
+    (points, further), cluster, others = work, near.owned[place], 0
+    tick, sides, count = tick_lengths(cell), single(cell, 1.0), len(near.starts)
     centres, halves = near.clusters
     centre = centres[0, cluster], centres[1, cluster], centres[2, cluster]
     half = halves[0, cluster], halves[1, cluster], halves[2, cluster]
-    images = needs_images(half, reach, box)
-    for lane in range(LANES):
-        for axis in range(3):
-            offset = np.int32(near.columns[cluster, axis, lane] - centre[axis])
-            put(points, lane * ROW + axis, offset * tick[axis])
+    for length in (NEAR, WHOLE):
+        near.images[place, length] = needs_images(half, reaches[length], cell)
+    images, reach = near.images[place, WHOLE] or max(half) > _LARGEST_CLUSTER, reaches[WHOLE]
+    _own_points(near, cluster, centre, tick, points)
     groups = (count + LANES - 1) // LANES
     for start in range(cluster // LANES // LANES * LANES, groups, LANES):
-        close_groups = _within(near.groups, start, centre, half, tick, reach)
+        close_groups = within(near.groups, start, centre, half, cell, reach)
         close_groups &= _first_lanes(groups - start) & ~_first_lanes(
             max(cluster // LANES - start, 0)
         )
         while close_groups:
             first = (start + lowest_bit(close_groups)) * LANES
             close_groups &= close_groups - 1
-            close = _within(near.clusters, first, centre, half, tick, reach)
+            close = within(near.clusters, first, centre, half, cell, reach)
             close &= _first_lanes(count - first) & ~_first_lanes(max(cluster + 1 - first, 0))
             while close:
                 slot = (first + lowest_bit(close)) * LANES
                 close &= close - 1
-                if end + LANES > limit:
-                    return -1
+                if end + others + 2 * LANES > limit:
+                    return end, -1
                 x, y, z = 3 * slot, 3 * slot + LANES, 3 * slot + 2 * LANES
                 ticks = load(near.columns, x), load(near.columns, y), load(near.columns, z)
                 lanes = separations(ticks, centre, tick)
-                if images:
-                    found = _reached(points, lanes, box, True, reach)
-                else:
-                    found = _reached(points, lanes, box, False, reach)
-                found &= _first_lanes(near.size - slot)
-                end = pack(near.beads, end, found, load(near.members, slot))
-    return end
+                least = _closest(points, lanes, sides) if images else _closest_nearby(points, lanes)
+                found = to_bits(least < reach * reach) & _first_lanes(near.size - slot)
+                nearer = found & to_bits(least < reaches[NEAR] * reaches[NEAR])
+                end = pack(near.beads, end, nearer, load(near.members, slot))
+                others = pack(further, others, found ^ nearer, load(near.members, slot))
+    for index in range(0, others, LANES):
+        store(near.beads, end + index, load(further, index))
+    return end, end + others
 
 
 @inlined
@@ -247,7 +254,7 @@ def _mask(near: Neighbours, cluster: int, start: int, end: int, blocked: np.ndar
                 put(blocked, other, at(blocked, other) | 1 << lane if marking else 0)
         if marking:
             for k in range(start, end):
-                put(near.masks, k, _ALL & ~at(blocked, at(near.beads, k)))
+                put(near.masks, k, _first_lanes(own) & ~at(blocked, at(near.beads, k)))
     for lane in range(own):
         put(near.masks, start + lane, at(near.masks, start + lane) & _first_lanes(lane))
 
@@ -258,34 +265,32 @@ def find_neighbours(
     board: np.ndarray,
     near: Neighbours,
     positions: np.ndarray,
-    box: Triple,
-    reach: float,
+    cell: Cell,
+    reaches: tuple[float, float],
     points: np.ndarray,
 ) -> bool:
-    """List every pair closer than `reach`. False, on every thread, if the list needs more room."""
+    """List this thread's pairs within the NEAR and WHOLE reach. False if that needs more room."""
     align_stack(0)
-    _bound(thread, board, near, positions, tick_lengths(box))
+    _bound(thread, board, near, positions, cell)
     meet(board)
     start = thread * near.beads.shape[1]
-    limit = start + near.beads.shape[1] - BLANKS
-    # Early clusters have the longest lists, so the threads take turns.
-    for cluster in range(thread, len(near.starts), team_size(board)):
-        own, end = min(near.size - cluster * LANES, LANES), -1
-        if start + own <= limit:
-            for lane in range(own):
-                put(near.beads, start + lane, at(near.members, cluster * LANES + lane))
-            end = _find(near, cluster, box, reach + _MARGIN, points, start + own, limit)
+    limit = start + near.beads.shape[1] - BLANKS - LANES
+    reaches = reaches[NEAR] + MARGIN, reaches[WHOLE] + MARGIN
+    for place in range(near.owned_starts[thread], near.owned_starts[thread + 1]):
+        cluster, work = near.owned[place], (points, near.further[thread])
+        if start > limit:
+            return False
+        store(near.beads, start, load(near.members, cluster * LANES))
+        own = min(near.size - cluster * LANES, LANES)
+        middle, end = _find(near, place, cell, reaches, work, start + own, limit)
         if end < 0:
-            near.lengths[cluster] = -1
-            break
+            return False
         _mask(near, cluster, start, end, near.blocked[thread])
         for k in range(end, end + BLANKS):
             put(near.beads, k, at(near.beads, start))
             put(near.masks, k, 0)
-        near.starts[cluster], near.lengths[cluster] = start, (end - start + 3) // 4 * 4
-        start += near.lengths[cluster] + 4
-    meet(board)
-    for length in near.lengths:  # noqa: SIM110 - Numba has no all() over a generator.
-        if length < 0:
-            return False
+        near.starts[place] = start
+        near.lengths[place, NEAR] = (middle - start + 3) // 4 * 4
+        near.lengths[place, WHOLE] = (end - start + 3) // 4 * 4
+        start += near.lengths[place, WHOLE] + 4
     return True

@@ -1,10 +1,13 @@
 """Normal random numbers that depend only on a key and a counter, and so not on the threads."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
 from cgff.compiling import inlined
-from cgff.kernels.simd import at
+from cgff.kernels.simd import at, flipped, load
+from cgff.kernels.vector import LANES
 
 _BITS = 12
 _LOW = np.uint64((1 << _BITS) - 1)
@@ -14,6 +17,12 @@ def normal_quantiles() -> np.ndarray:
     """Equally likely values with the normal distribution's shape and exactly its variance."""
     values = ndtri((np.arange(1 << _BITS) + 0.5) / (1 << _BITS))
     return (values / values.std()).astype(np.float32)
+
+
+def shuffled_quantiles() -> np.ndarray:
+    """The same in a fixed random order, continued periodically for one vector."""
+    values = np.random.RandomState(0).permutation(normal_quantiles())
+    return np.append(values, values[:LANES])
 
 
 @inlined
@@ -45,3 +54,10 @@ def normals_of(quantiles: np.ndarray, bits: np.uint64) -> tuple[float, float, fl
         at(quantiles, bits >> np.uint64(_BITS) & _LOW),
         at(quantiles, bits >> np.uint64(2 * _BITS) & _LOW),
     )
+
+
+@inlined
+def normal_vector(shuffled: np.ndarray, key: int, counter: int) -> Any:
+    """A run of `shuffled_quantiles` from a random place. Random signs leave no correlation."""
+    bits = scramble(key, counter)
+    return flipped(bits >> np.uint64(_BITS), load(shuffled, bits & _LOW))

@@ -1,68 +1,84 @@
-"""A Langevin piston on the logarithm of the box's sides (after Feller et al. 1995).
+"""A Langevin piston on the strain of the box (after Feller et al. 1995).
 
 It samples exp(-(U + PV - tension x area) / kT). Beads keep their fractional positions and their
-velocities as the box moves, so the kinetic pressure is the ideal NkT / V. One move is half a
-drift, the virial, half a kick, friction and noise, half a kick, and half a drift. That order
-balances the noise of the sampled virial with the friction that it exerts.
+velocities as the box moves, so the kinetic pressure is the ideal NkT / V. Each force pushes the
+piston by its virial whenever it kicks the beads. With multiple time steps that matters: at the
+moment of a slow force's kick, a stiff bond is not at its mean length.
+
+Rates are those of strain, in the order of a cell: three of stretch, and three of shear.
 """
 
 import math
 from typing import NamedTuple
 
-from cgff.compiling import inlined
-from cgff.kernels.layout import Triple
+import numpy as np
+
+from cgff.compiling import inlined, kernel
+from cgff.kernels.layout import Cell
+from cgff.kernels.noise import normals
 
 FIXED = -1
 
 
 class Piston(NamedTuple):
-    """Axes with the same number in `groups` move together. Units are kJ/mol, nm and ps."""
+    """Strains with the same number in `groups` move together. Units are kJ/mol, nm and ps."""
 
-    groups: tuple[int, int, int]
+    groups: tuple[int, ...]
     pressure: float
     tension: float  # Of the whole box, in the xy plane.
     thermal_energy: float
     beads: int
     mass: float
     friction: float
-    interval: float
+
+
+AT_REST = Piston((FIXED,) * 6, 0.0, 0.0, 0.0, 0, 1.0, 0.0)
 
 
 @inlined
-def drift(piston: Piston, box: Triple, rates: Triple) -> Triple:
-    """Half an interval. `rates` are those of the logarithms of the sides."""
-    half = piston.interval / 2
-    return (
-        box[0] * math.exp(rates[0] * half),
-        box[1] * math.exp(rates[1] * half),
-        box[2] * math.exp(rates[2] * half),
-    )
+def _members(piston: Piston, group: int) -> int:
+    count = 0
+    for other in piston.groups:
+        count += other == group
+    return count
 
 
-@inlined
-def _kick_axis(piston: Piston, axis: int, rates: Triple, pushes: Triple, noise: Triple) -> float:
-    group = piston.groups[axis]
-    if group == FIXED:
-        return 0.0
-    push, mass = 0.0, 0.0
-    for other in range(3):
-        if piston.groups[other] == group:
-            push, mass = push + pushes[other], mass + piston.mass
-    half_kick = push / mass * piston.interval / 2
-    kept = math.exp(-piston.friction * piston.interval)
-    jolt = math.sqrt((1 - kept * kept) * piston.thermal_energy / mass) * noise[group]
-    return (rates[axis] + half_kick) * kept + jolt + half_kick
-
-
-@inlined
-def kick(piston: Piston, box: Triple, rates: Triple, virial: Triple, noise: Triple) -> Triple:
-    area = box[0] * box[1]
+@kernel
+def push(piston: Piston, cell: Cell, rates: np.ndarray, impulse: Cell, time: float) -> None:
+    """By an `impulse` of the virial, and for a `time` by the beads' motion and from outside."""
+    area = cell[0] * cell[1]
     # One kT more than the beads': the Jacobian from lengths to their logarithms.
-    common = (piston.beads + 1) * piston.thermal_energy - piston.pressure * area * box[2]
+    common = (piston.beads + 1) * piston.thermal_energy - piston.pressure * area * cell[2]
     lateral = common + piston.tension * area
-    pushes = virial[0] + lateral, virial[1] + lateral, virial[2] + common
+    steady = lateral, lateral, common, 0.0, 0.0, 0.0
+    for n, group in enumerate(piston.groups):
+        if group != FIXED:
+            per_mass = 1 / (piston.mass * _members(piston, group))
+            for other in range(6):
+                if piston.groups[other] == group:
+                    rates[n] += (impulse[other] + steady[other] * time) * per_mass
+
+
+@kernel
+def glide(
+    piston: Piston, cell: Cell, rates: np.ndarray, time: float, quantiles: np.ndarray, key: int
+) -> Cell:
+    """The cell after a `time`, in the middle of which friction and noise change the rates."""
+    kept, strain = math.exp(-piston.friction * time), rates[6:]
+    for n, group in enumerate(piston.groups):
+        strain[n] = 0
+        if group != FIXED:
+            mass, before = piston.mass * _members(piston, group), rates[n]
+            jolt = math.sqrt((1 - kept * kept) * piston.thermal_energy / mass)
+            rates[n] = before * kept + jolt * normals(quantiles, key, group)[0]
+            strain[n] = (before + rates[n]) * time / 2
+    x, y, z = math.exp(strain[0]), math.exp(strain[1]), math.exp(strain[2])
+    xx, yy, zz, xy, xz, yz = cell
     return (
-        _kick_axis(piston, 0, rates, pushes, noise),
-        _kick_axis(piston, 1, rates, pushes, noise),
-        _kick_axis(piston, 2, rates, pushes, noise),
+        xx * x,
+        yy * y,
+        zz * z,
+        (xy + yy * strain[3]) * x,
+        (xz + yz * strain[3] + zz * strain[4]) * x,
+        (yz + zz * strain[5]) * y,
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgff.compiling import kernel
-from cgff.kernels.layout import BOND, VIRIAL, Triple, add_triple, dot, multiplied, scaled
+from cgff.kernels.layout import BOND, Cell, add_triple, add_virial, dot, scaled, transformed
 from cgff.kernels.team import share
 from cgff.kernels.vector import ROW
 
@@ -31,7 +31,7 @@ def add_pulls(
     board: np.ndarray,
     pulls: Pulls,
     positions: np.ndarray,
-    tick: Triple,
+    tick: Cell,
     forces: np.ndarray,
     sums: np.ndarray,
 ) -> None:
@@ -50,9 +50,9 @@ def add_pulls(
     for n in range(first, last):
         bead = pulls.dragged[n]
         # As a signed integer, a position is its own offset from the nearest origin.
-        offset = multiplied((positions[bead, 0], positions[bead, 1], positions[bead, 2]), tick)
+        offset = transformed((positions[bead, 0], positions[bead, 1], positions[bead, 2]), tick)
         distance = math.sqrt(dot(offset, offset) + 1e-12)
         force = scaled(offset, -constants[DRAG] / distance)
         add_triple(forces, bead * ROW, force)
-        add_triple(sums, VIRIAL, multiplied(offset, force))
+        add_virial(sums, offset, force)
         sums[BOND] += constants[DRAG] * distance

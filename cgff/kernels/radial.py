@@ -14,6 +14,7 @@ from cgff.compiling import inlined
 from cgff.kernels.layout import WITH_ENERGY
 from cgff.kernels.simd import (
     at,
+    greater,
     inverse_root,
     load,
     logarithm,
@@ -21,7 +22,6 @@ from cgff.kernels.simd import (
     power_of_two,
     splat,
     to_integer,
-    where,
 )
 from cgff.kernels.vector import LANES
 
@@ -41,27 +41,29 @@ def inverse_power_table(coefficients: np.ndarray, shifts: np.ndarray) -> np.ndar
 
 
 @inlined
-def _series(r3: Any, r2: Any, table: np.ndarray, start: int, stride: int) -> Any:
-    a, b = load(table, start), load(table, start + stride)
-    c, d = load(table, start + 2 * stride), load(table, start + 3 * stride)
-    return ((a * r3 + b) * r3 + c) * r2 + d
+def _series(r3: Any, r2: Any, c: Any) -> Any:
+    return ((c[0] * r3 + c[1]) * r3 + c[2]) * r2 + c[3]
 
 
 @inlined
-def inverse_powers(squared: Any, table: np.ndarray, start: int, stride: int) -> tuple[Any, Any]:
-    """U = sum of c / r^p for p = 12, 9, 6, 4, less a shift. Coefficients are `stride` apart."""
+def inverse_powers(squared: Any, for_force: Any, for_energy: Any) -> tuple[Any, Any]:
+    """U = sum of c / r^p for p = 12, 9, 6, 4, with the first eight of `inverse_power_table`."""
     r1 = inverse_root(squared)
     r2 = r1 * r1
     r3 = r2 * r1
-    energy = _series(r3, r2, table, start + 4 * stride, stride) * (r2 * r2)
-    return _series(r3, r2, table, start, stride) * (r3 * r3), energy - load(
-        table, start + 8 * stride
-    )
+    return _series(r3, r2, for_force) * (r3 * r3), _series(r3, r2, for_energy) * (r2 * r2)
+
+
+@inlined
+def _four(table: np.ndarray, start: int) -> Any:
+    a, b = load(table, start), load(table, start + LANES)
+    return a, b, load(table, start + 2 * LANES), load(table, start + 3 * LANES)
 
 
 @inlined
 def lennard_jones(squared: Any, table: np.ndarray, start: int, _: np.ndarray) -> tuple[Any, Any]:
-    return inverse_powers(squared, table, start, LANES)
+    force, energy = inverse_powers(squared, _four(table, start), _four(table, start + 4 * LANES))
+    return force, energy - load(table, start + 8 * LANES)
 
 
 def switched_table(coefficients: np.ndarray, switch: np.ndarray) -> np.ndarray:
@@ -75,7 +77,7 @@ def switched(squared: Any, table: np.ndarray, start: int, constants: np.ndarray)
     """Lennard-Jones 12-6 with the force switch of model/truncation.py, from constants[0] on."""
     r1 = inverse_root(squared)
     r2, s = r1 * r1, squared * r1 - at(constants, 0)
-    r6, s = r2 * r2 * r2, where(s > 0, s, 0)
+    r6, s = r2 * r2 * r2, greater(s, 0)
     force = (load(table, start) * r6 + load(table, start + LANES)) * (r6 * r2)
     force += (load(table, start + 3 * LANES) * s + load(table, start + 2 * LANES)) * (s * s * r1)
     energy = (load(table, start + 4 * LANES) * r6 + load(table, start + 5 * LANES)) * r6
@@ -84,10 +86,9 @@ def switched(squared: Any, table: np.ndarray, start: int, constants: np.ndarray)
 
 
 @inlined
-def _decay(exponent: Any) -> Any:
+def decay(exponent: Any) -> Any:
     """exp of an exponent that is not above zero. It stops at 2^-60, well clear of denormals."""
-    power = exponent * (1 / np.log(2))
-    power = where(power > -60, power, -60)
+    power = greater(exponent * (1 / np.log(2)), -60)
     whole = nearest(power)
     series = splat(_TWO_TO_THE[0])
     for coefficient in _TWO_TO_THE[1:]:
@@ -96,32 +97,32 @@ def _decay(exponent: Any) -> Any:
 
 
 @inlined
-def _peak(r: Any, table: np.ndarray, start: int, stride: int) -> tuple[Any, Any]:
+def _peak(r: Any, table: np.ndarray, start: int) -> tuple[Any, Any]:
     """ln a - (r - b)^2 / c^2, and minus half its slope."""
-    sharpness = load(table, start + 2 * stride)
-    offset = (r - load(table, start + stride)) * sharpness
-    return load(table, start) - offset * offset, offset * sharpness
+    sharpness = at(table, start + 2)
+    offset = (r - at(table, start + 1)) * sharpness
+    return at(table, start) - offset * offset, offset * sharpness
 
 
 @inlined
-def gaussian_sum(
-    squared: Any, table: np.ndarray, start: int, stride: int, wanted: int
-) -> tuple[Any, Any]:
-    """U = -kT ln(sum of a exp(-(r - b)^2 / c^2) / r^2). Rows are kT, then ln a, b, 1/c for each."""
+def gaussian_sum(squared: Any, table: np.ndarray, start: int, wanted: int) -> tuple[Any, Any]:
+    """U = -kT ln(sum of a exp(-(r - b)^2 / c^2) / r^2).
+
+    The table has scalars: the number of peaks, kT, and then ln a, b and 1/c for each.
+    """
     inverse, largest = inverse_root(squared), splat(-np.inf)
-    r, peaks = squared * inverse, range(1, len(table), 3)
-    for row in peaks:
-        exponent = _peak(r, table, start + row * stride, stride)[0]
-        largest = where(exponent > largest, exponent, largest)
+    r, count = squared * inverse, int(at(table, start))
+    for peak in range(count):
+        largest = greater(_peak(r, table, start + 2 + 3 * peak)[0], largest)
     weight = slope = energy = splat(0)
-    for row in peaks:
-        exponent, pull = _peak(r, table, start + row * stride, stride)
-        share = _decay(exponent - largest)
+    for peak in range(count):
+        exponent, pull = _peak(r, table, start + 2 + 3 * peak)
+        share = decay(exponent - largest)
         weight, slope = weight + share, slope + share * pull
-    thermal_energy = load(table, start)
+    thermal_energy = at(table, start + 1)
     if wanted & WITH_ENERGY:
         energy = thermal_energy * (logarithm(squared / weight) - largest)
-    return -2 * thermal_energy * (slope / weight + inverse) * inverse, energy
+    return (slope / weight + inverse) * inverse * (thermal_energy * np.float32(-2)), energy
 
 
 def ewald_constants(cutoff: float, alpha: float) -> np.ndarray:

@@ -4,6 +4,7 @@ Indices count elements from the start of a C-contiguous array, whatever its shap
 checked. The first parameter of each definition is not passed by its callers.
 """
 
+import platform
 import sys
 from typing import Any
 
@@ -12,6 +13,11 @@ from numba import types
 from numba.core import cgutils
 
 from cgff.kernels.vector import FLOATS, HALF, INT, LANES, MASK, ROW, WIDE, Code, Vector, operation
+
+_LONG = ir.IntType(64)
+# The number of Linux's futex call, and its actions within one process.
+_FUTEX = {"x86_64": 202, "aarch64": 98}.get(platform.machine()) if sys.platform == "linux" else None
+_FUTEX_WAIT, _FUTEX_WAKE = 128, 129
 
 
 @operation(lambda _: FLOATS)
@@ -95,8 +101,24 @@ def scatter(code: Code, array: Any, indices: Any, start: Any, x: Any, y: Any, z:
 
 
 @operation(lambda *_: types.void)
-def scatter_sums(code: Code, array: Any, indices: Any, start: Any, *triples: Any) -> None:
-    """Add the lane sums of four (x, y, z) triples to the rows array[indices[start : start + 4]].
+def place_rows(code: Code, array: Any, indices: Any, start: Any, *columns: Any) -> None:
+    """Make four columns the rows array[indices[start : start + LANES]]. The last is a scalar."""
+    pointers, vector = code.rows(array, indices, start, LANES), code.types[3]
+    for n, block in enumerate(code.transpose(*columns[:3], code.spread(columns[3], 6, vector))):
+        for k, pointer in enumerate(pointers[n::ROW]):
+            row = code.shuffle(block, block, range(ROW * k, ROW * (k + 1)))
+            code.builder.store(row, pointer, align=4)
+
+
+@operation(lambda *_: types.void)
+def add_rows(code: Code, array: Any, indices: Any, start: Any, vector: Any) -> None:
+    """Add a vector's four rows to array[indices[start : start + 4]]."""
+    code.add_to_rows(code.rows(array, indices, start, ROW), vector)
+
+
+@operation(lambda *_: types.void)
+def store_four_sums(code: Code, array: Any, index: Any, *triples: Any) -> None:
+    """Store the lane sums of four (x, y, z) triples as four rows, whose fourth elements repeat z.
 
     Twelve vectors are summed together in far fewer shuffles than one by one.
     """
@@ -109,23 +131,40 @@ def scatter_sums(code: Code, array: Any, indices: Any, start: Any, *triples: Any
 
     axes = zip(*(cgutils.unpack_tuple(build, triple) for triple in triples), strict=True)
     x, y, z = (fold(fold(a, b), fold(c, d)) for a, b, c, d in axes)
-    xy, zz = build.fadd(*code.unpack(x, y, 1)), build.fadd(*code.unpack(z, z, 1))
-    code.add_to_rows(code.rows(array, indices, start, ROW), build.fadd(*code.unpack(xy, zz, 2)))
+    build.store(code.row_sums(x, y, z), code.address(array, 0, index, LANES), align=4)
 
 
 @operation(lambda *_: types.void)
-def scatter_two_sums(code: Code, array: Any, indices: Any, start: Any, *triples: Any) -> None:
-    """As `scatter_sums`, for two triples and in vectors of half the lanes."""
-    build, low = code.builder, [lane + source for source in (0, HALF) for lane in range(ROW)]
+def store_two_sums(code: Code, array: Any, index: Any, *triples: Any) -> None:
+    """As `store_four_sums`, for two triples and in vectors of half the lanes."""
+    build = code.builder
 
     def fold(a: Any, b: Any) -> Any:
         a, b = (build.fadd(*code.halves(whole), flags=("contract",)) for whole in (a, b))
-        return build.fadd(code.shuffle(a, b, low), code.shuffle(a, b, [n + ROW for n in low]))
+        # A blend and one shuffle across the halves of a register, which is the slow kind.
+        straight = code.shuffle(a, b, [*range(ROW), *range(HALF + ROW, 2 * HALF)])
+        return build.fadd(straight, code.shuffle(a, b, range(ROW, HALF + ROW)))
 
     axes = zip(*(cgutils.unpack_tuple(build, triple) for triple in triples), strict=True)
     x, y, z = (fold(a, b) for a, b in axes)
-    xy, zz = build.fadd(*code.unpack(x, y, 1)), build.fadd(*code.unpack(z, z, 1))
-    code.add_to_rows(code.rows(array, indices, start, 2), build.fadd(*code.unpack(xy, zz, 2)))
+    build.store(code.row_sums(x, y, z), code.address(array, 0, index, HALF), align=4)
+
+
+@operation(lambda _: FLOATS)
+def rotated(code: Code, vector: Any) -> Any:
+    """Each row x, y, z, w as y, z, x, w."""
+    order = [row + lane for row in range(0, LANES, ROW) for lane in (1, 2, 0, 3)]
+    return code.shuffle(vector, vector, order)
+
+
+@operation(lambda _: types.UniTuple(types.float32, 3))
+def column_totals(code: Code, vector: Any) -> Any:
+    """The sums of x, of y and of z over a vector's four rows."""
+    build = code.builder
+    half = build.fadd(*code.halves(vector))
+    row = build.fadd(*(code.shuffle(half, half, range(n, n + ROW)) for n in (0, ROW)))
+    totals = [build.extract_element(row, INT(n)) for n in range(3)]
+    return code.context.make_tuple(build, code.result, totals)
 
 
 @operation(lambda _: FLOATS)
@@ -159,6 +198,23 @@ def from_bits(code: Code, bits: Any) -> Any:
     )
 
 
+@operation(lambda *_: FLOATS)
+def masked(code: Code, bits: Any, vector: Any) -> Any:
+    """Zero in each lane whose bit is clear. With no mask registers, a look-up is the cheapest."""
+    build = code.builder
+    if WIDE:
+        narrow = code.context.cast(build, bits, code.types[0], types.uint16)
+        mask = build.bitcast(narrow, code.context.get_value_type(MASK))
+        return build.select(mask, vector, vector.type(None))
+    return code.with_bits(build.and_, vector, bits, 0, -1)
+
+
+@operation(lambda *_: FLOATS)
+def flipped(code: Code, bits: Any, vector: Any) -> Any:
+    """With the other sign in each lane whose bit is set."""
+    return code.with_bits(code.builder.xor, vector, bits, 0, -(1 << 31))
+
+
 @operation(lambda _: types.int64)
 def to_bits(code: Code, mask: Any) -> Any:
     if WIDE:
@@ -175,6 +231,18 @@ def lowest_bit(code: Code, bits: Any) -> Any:
 @operation(lambda _: FLOATS)
 def absolute(code: Code, vector: Any) -> Any:
     return code.call(f"llvm.fabs.v{LANES}f32", vector.type, vector)
+
+
+@operation(lambda *_: FLOATS)
+def lesser(code: Code, a: Any, b: Any) -> Any:
+    build, b = code.builder, code.spread(b, 1, FLOATS)
+    return build.select(build.fcmp_ordered("<", a, b), a, b)
+
+
+@operation(lambda *_: FLOATS)
+def greater(code: Code, a: Any, b: Any) -> Any:
+    build, b = code.builder, code.spread(b, 1, FLOATS)
+    return build.select(build.fcmp_ordered(">", a, b), a, b)
 
 
 @operation(lambda _: FLOATS)
@@ -204,15 +272,6 @@ def logarithm(code: Code, vector: Any) -> Any:
     return code.call(f"llvm.log.v{LANES}f32", vector.type, vector)
 
 
-@operation(lambda _: FLOATS)
-def row_totals(code: Code, vector: Any) -> Any:
-    """In each lane, the sum over its row of four."""
-    for partner in (1, 2):
-        swapped = code.shuffle(vector, vector, [lane ^ partner for lane in range(LANES)])
-        vector = code.builder.fadd(vector, swapped)
-    return vector
-
-
 @operation(lambda _: types.float32)
 def total(code: Code, vector: Any) -> Any:
     zero = vector.type.element(0)
@@ -236,7 +295,7 @@ def atomic_add(code: Code, array: Any, index: Any, amount: Any) -> Any:
 
 @operation(lambda array, _: array.dtype)
 def atomic_load(code: Code, array: Any, index: Any) -> Any:
-    return code.builder.load_atomic(code.address(array, 0, index), "acquire", 8)
+    return code.builder.load_atomic(code.address(array, 0, index), "seq_cst", 8)
 
 
 @operation(lambda _: types.void)
@@ -247,7 +306,27 @@ def align_stack(code: Code, _unused: Any) -> None:
     code.builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)
 
 
-@operation(lambda _: types.void)
-def yield_thread(code: Code, _unused: Any) -> None:
-    """Let the system run another thread on this core."""
-    code.call("SwitchToThread" if sys.platform == "win32" else "sched_yield", INT)
+@operation(lambda *_: types.void)
+def sleep_while(code: Code, array: Any, index: Any, value: Any, timeout: Any) -> None:
+    """Leave the core while array[index] holds `value`, until `wake`. It may return sooner.
+
+    `timeout` is the index of the seconds and nanoseconds for which to sleep at most.
+    """
+    if _FUTEX is None:
+        code.call("SwitchToThread" if sys.platform == "win32" else "sched_yield", INT)
+    else:
+        _futex(code, array, index, _FUTEX_WAIT, value, code.address(array, 0, timeout))
+
+
+@operation(lambda *_: types.void)
+def wake(code: Code, array: Any, index: Any) -> None:
+    if _FUTEX is not None:
+        _futex(code, array, index, _FUTEX_WAKE, _LONG((1 << 31) - 1))
+
+
+def _futex(code: Code, array: Any, index: Any, action: int, *values: Any) -> None:
+    kind = ir.FunctionType(_LONG, [_LONG], var_arg=True)
+    function = cgutils.get_or_insert_function(code.builder.module, kind, "syscall")
+    code.builder.call(
+        function, [_LONG(_FUTEX), code.address(array, 0, index), _LONG(action), *values]
+    )

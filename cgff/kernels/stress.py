@@ -12,8 +12,10 @@ import numpy as np
 from numba.extending import overload
 
 from cgff.compiling import OPTIONS, entry, inlined
-from cgff.kernels.bonded import Bonded, add_bonded
-from cgff.kernels.layout import FORCES, TICKS, Triple, dot, separation, tick_lengths
+from cgff.kernels.blocks import SLOT, Beads, Blocks, read_beads, used_lanes
+from cgff.kernels.bonded import add_bonded
+from cgff.kernels.layout import FORCES, TICKS, Cell, dot, separation, tick_lengths
+from cgff.kernels.neighbours import WHOLE
 from cgff.kernels.pairs import Pairs
 from cgff.kernels.simd import lowest_bit
 from cgff.kernels.tables import Tables
@@ -77,7 +79,7 @@ def _choose_strength(pairs: Any, first: Any, second: Any, squared: Any) -> Any:
     def tabulated(pairs: Any, first: Any, second: Any, squared: Any) -> Any:
         place = squared * pairs.cells_per_square
         start = pairs.by_type[first, second, 0] >> pairs.fraction_bits
-        c, t = pairs.rows[start + int(place)], place - int(place)
+        c, t = pairs.rows[1, start + int(place)], place - int(place)
         return -2 * pairs.cells_per_square * ((3 * c[3] * t + 2 * c[2]) * t + c[1])
 
     return tabulated if pairs.instance_class is Tables else lennard_jones
@@ -85,13 +87,13 @@ def _choose_strength(pairs: Any, first: Any, second: Any, squared: Any) -> Any:
 
 @entry
 def spread_pairs(
-    bends: np.ndarray, pairs: Pairs | Tables, positions: np.ndarray, box: Triple
+    bends: np.ndarray, pairs: Pairs | Tables, positions: np.ndarray, box: Cell
 ) -> None:
     """The pairs of a neighbour list that is valid for these positions."""
     near, tick = pairs.near, tick_lengths(box)
-    for cluster in range(len(near.starts)):
-        row, first = divmod(near.starts[cluster], near.beads.shape[1])
-        for k in range(first, first + near.lengths[cluster]):
+    for place, cluster in enumerate(near.owned):
+        row, first = divmod(near.starts[place], near.beads.shape[1])
+        for k in range(first, first + near.lengths[place, WHOLE]):
             j, lanes = near.beads[row, k], np.int64(near.masks[row, k])
             while lanes:
                 i = near.members[cluster * LANES + lowest_bit(lanes)]
@@ -106,14 +108,11 @@ def spread_pairs(
 
 
 @entry
-def bonded_forces(
-    thread: int,
-    board: np.ndarray,
-    bonded: Bonded,
-    positions: np.ndarray,
-    box: Triple,
-    forces: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """For a team of one."""
-    add_bonded(thread, board, bonded, positions, tick_lengths(box), forces, sums, FORCES)
+def bonded_forces(blocks: Blocks, beads: Beads, xyz: np.ndarray, cell: Cell) -> None:
+    """Add to the `forces` of beads that one thread has to itself."""
+    read_beads(0, blocks, beads, xyz, xyz, xyz, cell)
+    for block, species in enumerate(blocks.species):
+        first = blocks.starts[block]
+        forces, used = beads.forces.reshape(-1)[first * SLOT :], used_lanes(blocks, first)
+        work = beads.positions, first * SLOT, tick_lengths(cell), forces, used
+        add_bonded(blocks.recipe, species, (*work, beads.sums[0], FORCES))

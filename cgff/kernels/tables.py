@@ -1,6 +1,6 @@
 """Tabulated pair forces, from the cubics of model/tabulation.py.
 
-A look-up costs as much for a lane outside the cutoff as for one inside, and three in four are
+A look-up costs as much for a lane outside the cutoff as for one inside, and most are
 outside. So a sweep has three passes: pack the places in the table of the pairs that are inside,
 look those up as full vectors, and unpack the results to push the beads.
 
@@ -12,26 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgff.compiling import inlined, kernel
-from cgff.kernels.layout import (
-    FORCES,
-    WITH_BOTH,
-    WITH_ENERGY,
-    Triple,
-    aligned,
-    aligned_copy,
-    dot,
-    totals,
-)
-from cgff.kernels.neighbours import Neighbours, offsets
+from cgff.kernels.layout import FORCES, WITH_ENERGY, aligned, aligned_copy, dot
+from cgff.kernels.neighbours import NEAR, WHOLE, Neighbours, offsets
 from cgff.kernels.packing import pack, unpack
-from cgff.kernels.pairs import (
-    BATCH,
-    cluster_share,
-    finish_cluster,
-    place_points,
-    push_four,
-    push_two,
-)
 from cgff.kernels.simd import (
     align_stack,
     at,
@@ -46,19 +29,25 @@ from cgff.kernels.simd import (
     to_integer,
     total,
 )
+from cgff.kernels.sweeps import BATCH, deliver, no_sums, place_points, push_four, push_two
 from cgff.kernels.vector import LANES, ROW, WIDE
 
 _MOST_FRACTION_BITS = 16
 
 
 class Tables(NamedTuple):
-    """rows: the cubics. cells_per_square: cells in a nm^2. blank: the place of a row of zeros.
+    """rows: three sets of cubics, which are those of the near part of the force (see pairs.py), of
+    the whole, and of the near part with the far one at its weight.
 
-    by_type: for two types, their first place, and as a place from there, where they reach zero.
+    cutoff: from where all are zero. cells_per_square: cells in a nm^2.
+    blank: the place of a row of zeros.
+    by_type: for two types, their first place, and as places from there, where the near part and
+    the whole reach zero.
     """
 
     near: Neighbours
     cutoff: float
+    near_cutoff: float
     rows: np.ndarray
     cells_per_square: float
     fraction_bits: int
@@ -81,15 +70,18 @@ def make_tables(
     rows: np.ndarray,
     starts: np.ndarray,
     reaches: np.ndarray,
+    near_cutoff: float,
 ) -> Tables:
     threads, types, room = len(near.beads), len(starts), (BATCH + 2) * LANES
-    bits = min(31 - len(rows).bit_length(), _MOST_FRACTION_BITS)
+    bits = min(31 - rows.shape[1].bit_length(), _MOST_FRACTION_BITS)
     by_type = aligned((types, types, ROW), np.int32)
     by_type[..., 0] = starts << bits
-    by_type[..., 1] = np.rint(cells * (reaches / cutoff) ** 2).astype(int) << bits
+    for length, reach in ((NEAR, reaches.clip(max=near_cutoff)), (WHOLE, reaches)):
+        by_type[..., 1 + length] = np.rint(cells * (reach / cutoff) ** 2).astype(int) << bits
     return Tables(
         near=near,
-        cutoff=float(cutoff),
+        cutoff=float(reaches.max()),
+        near_cutoff=float(min(near_cutoff, reaches.max())),
         rows=aligned_copy(rows),
         cells_per_square=cells / cutoff**2,
         fraction_bits=bits,
@@ -107,7 +99,7 @@ def make_tables(
 
 
 @inlined
-def _look_up(tables: Tables, thread: int, count: int, wanted: int) -> Any:
+def _look_up(tables: Tables, thread: int, rows: np.ndarray, count: int, wanted: int) -> Any:
     """Turn `count` places into strengths, the force over the distance. Returns their energy."""
     places, cells, strengths = tables.places[thread], tables.cells[thread], tables.strengths[thread]
     blank, bits = np.int32(tables.blank), tables.fraction_bits
@@ -118,7 +110,7 @@ def _look_up(tables: Tables, thread: int, count: int, wanted: int) -> Any:
     energy = splat(0)
     for index in range(0, count, LANES):
         t = to_float(load(places, index) & ((1 << bits) - 1)) * unit
-        a, b, c, d = gather(tables.rows, cells, index)
+        a, b, c, d = gather(rows, cells, index)
         store(strengths, index, (d * (3 * slope) * t + c * (2 * slope)) * t + b * slope)
         if wanted & WITH_ENERGY:
             energy += ((d * t + c) * t + b) * t + a
@@ -133,10 +125,10 @@ def _unpacked(packed: Any, n: int) -> Any:
 
 @inlined
 def _sweep(
-    tables: Tables, thread: int, positions: np.ndarray, work: Any, wanted: int, images: bool
-) -> Any:
-    """Push the listed beads, and return the opposite of the force on the cluster's own."""
-    start, length, points, lanes, box, _ = work
+    tables: Tables, thread: int, given: Any, work: Any, wanted: int, images: bool
+) -> tuple[Any, Any]:
+    """The cluster's sums, and the energy. `given` is the positions and one set of rows."""
+    (start, length, points, lanes, cell, _), (positions, rows) = work, given
     beads, masks = tables.near.beads, tables.near.masks
     places, starts, ends = (
         tables.places[thread],
@@ -149,60 +141,50 @@ def _sweep(
         tables.strengths[thread],
     )
     scale = np.float32(tables.cells_per_square * (1 << tables.fraction_bits))
-    pull = virial = splat(0), splat(0), splat(0)
-    energy = splat(0)
+    sums, energy = no_sums(), splat(0)
     for begin in range(0, length, BATCH):
         size, count = min(length - begin, BATCH), 0
         for n in range(size):
-            arm, entry = offsets(points, begin + n, lanes, box, images), start + begin + n
+            arm, entry = offsets(points, begin + n, lanes, cell, images), start + begin + n
             by_type = at(positions, at(beads, entry) * ROW + 3) * LANES
             place = dot(arm, arm) * scale
             close = to_bits(place < load(ends, by_type)) & np.int64(at(masks, entry))
             put(inside, n, close)
             put(firsts, n, count)
             count = pack(places, count, close, to_integer(place) + load(starts, by_type))
-        energy += _look_up(tables, thread, count, wanted)
+        energy += _look_up(tables, thread, rows, count, wanted)
         for n in range(0, size, 4 if WIDE else 2):
             k, packed = begin + n, (strengths, firsts, inside)
             two = _unpacked(packed, n), _unpacked(packed, n + 1)
             if WIDE:
                 four = two[0], two[1], _unpacked(packed, n + 2), _unpacked(packed, n + 3)
-                pull, virial = push_four(work, beads, k, four, pull, virial, wanted, images)
+                sums = push_four(work, k, four, sums, images)
             else:
-                pull, virial = push_two(work, beads, k, two, (pull, virial), wanted, images)
-    return pull, total(energy), totals(virial)
+                sums = push_two(work, k, two, sums, images)
+    return sums, total(energy)
 
 
 @kernel
-def add_tabulated(
-    thread: int,
-    board: np.ndarray,
-    tables: Tables,
-    positions: np.ndarray,
-    box: Triple,
-    points: np.ndarray,
-    forces: np.ndarray,
-    sums: np.ndarray,
-    term: int,
-    wanted: int,
-) -> None:
+def add_tabulated(thread: int, tables: Tables, task: Any, term: int) -> None:
+    """As the kernels of pairs.py. The weight is 0, 1, or that for which the rows were made."""
     align_stack(0)
-    near, lane_types = tables.near, tables.lane_types[thread]
-    first, last = cluster_share(thread, board, near.lengths)
-    for cluster in range(first, last):
-        columns = gather(positions, near.members, cluster * LANES)
+    positions, cell, points, forces, sums, weight, wanted = task
+    near, lane_types, reach = tables.near, tables.lane_types[thread], WHOLE if weight else NEAR
+    given = positions, tables.rows[min(int(weight), 2)]
+    for place in range(near.owned_starts[thread], near.owned_starts[thread + 1]):
+        columns = gather(positions, near.members, near.owned[place] * LANES)
         store(lane_types, 0, columns[3])
         for other in range(len(tables.by_type)):
-            starts, ends, _, _ = gather(tables.by_type[other], lane_types, 0)
+            starts, near_ends, ends, _ = gather(tables.by_type[other], lane_types, 0)
             store(tables.lane_starts[thread], other * LANES, starts)
-            store(tables.lane_ends[thread], other * LANES, to_float(ends))
-        work, images = place_points(
-            near, cluster, columns, positions, tables.cutoff, box, points, forces
-        )
-        if wanted == FORCES and not images:
-            result = _sweep(tables, thread, positions, work, FORCES, False)
-        elif wanted == FORCES:
-            result = _sweep(tables, thread, positions, work, FORCES, True)
+            store(tables.lane_ends[thread], other * LANES, to_float(ends if weight else near_ends))
+        work = place_points(near, place, reach, columns, positions, cell, points)
+        images = near.images[place, reach] or wanted & WITH_ENERGY != 0
+        if wanted & WITH_ENERGY:
+            own, energy = _sweep(tables, thread, given, work, WITH_ENERGY, True)
+        elif images:
+            own, energy = _sweep(tables, thread, given, work, FORCES, True)
         else:
-            result = _sweep(tables, thread, positions, work, WITH_BOTH, True)
-        finish_cluster(near, cluster, result, forces, sums, term)
+            own, energy = _sweep(tables, thread, given, work, FORCES, False)
+        deliver(near, place, work, own, images, forces, sums)
+        sums[term] += energy

@@ -1,7 +1,8 @@
-"""Threads that all run one kernel, each on its share, and wait for each other inside it.
+"""Threads that all run one kernel, each on its share, and wait for each other at barriers in it.
 
-A step has five such meetings and takes a few hundred microseconds, so they spin and do not sleep.
-Shares are fixed, which makes every sum, and so the trajectory, reproducible.
+Barriers are a few hundred microseconds apart, so a thread that waits spins first. It then sleeps,
+which frees its core where the machine has more threads than cores. Shares are fixed, which makes
+every sum, and so the trajectory, reproducible.
 """
 
 import os
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from cgff.compiling import inlined, prepare
+from cgff.compiling import inlined, kernel, prepare
 from cgff.kernels.layout import aligned
-from cgff.kernels.simd import atomic_add, atomic_load, yield_thread
+from cgff.kernels.simd import atomic_add, atomic_load, sleep_while, wake
 
-_ARRIVALS, _SIZE, _CANCELLED = 0, 8, 9
-_SPINS = 2000  # Before a waiting thread offers its core to others.
+# Places on the board. The timeout has two.
+_ARRIVALS, _SLEEPERS, _SIZE, _CANCELLED, _SPINS, _TIMEOUT = 0, 1, 8, 9, 10, 11
+_NAP = 20_000_000  # ns; how soon a sleeping thread notices that the call was cancelled.
 
 
 def available_cores() -> int:
@@ -26,7 +28,11 @@ class Team:
     def __init__(self, size: int) -> None:
         self.size = size
         self._board = aligned(16, np.int64)
-        self._board[_SIZE] = size
+        self._board[[_SIZE, _SPINS, _TIMEOUT + 1]] = (
+            size,
+            int(os.environ.get("SPINS", 100000)),
+            _NAP,
+        )
         self._compiled: set[Any] = set()
         self._helpers = ThreadPoolExecutor(max(size - 1, 1), thread_name_prefix="cgff")
 
@@ -53,19 +59,27 @@ def team_size(board: np.ndarray) -> int:
     return board[_SIZE]
 
 
-@inlined
+@kernel
 def meet(board: np.ndarray) -> bool:
-    """Wait until every thread is here. False if the call was cancelled before it began."""
+    """The barrier. False if the call was cancelled before it began."""
     size = board[_SIZE]
-    everyone = (atomic_add(board, _ARRIVALS, 1) // size + 1) * size
-    spins = 0
-    while atomic_load(board, _ARRIVALS) < everyone:
-        spins += 1
-        if spins > _SPINS:
-            if atomic_load(board, _CANCELLED):
-                return False
-            yield_thread(0)
-    return True
+    if size == 1:
+        return True
+    before = atomic_add(board, _ARRIVALS, 1)
+    everyone = (before // size + 1) * size
+    if before + 1 == everyone and atomic_load(board, _SLEEPERS):
+        wake(board, _ARRIVALS)
+    for _ in range(board[_SPINS]):
+        if atomic_load(board, _ARRIVALS) >= everyone:
+            return True
+    atomic_add(board, _SLEEPERS, 1)
+    while True:
+        seen = atomic_load(board, _ARRIVALS)
+        if seen >= everyone or atomic_load(board, _CANCELLED):
+            break
+        sleep_while(board, _ARRIVALS, seen, _TIMEOUT)
+    atomic_add(board, _SLEEPERS, -1)
+    return atomic_load(board, _ARRIVALS) >= everyone
 
 
 @inlined

@@ -150,6 +150,22 @@ class Code:
         ]
         return self.shuffle(a, b, low), self.shuffle(a, b, [lane + ROW // 2 for lane in low])
 
+    def row_sums(self, x: Any, y: Any, z: Any) -> Any:
+        """In each row of lanes, the sums over that row of x, of y, and twice of z."""
+        add = self.builder.fadd
+        return add(*self.unpack(add(*self.unpack(x, y, 1)), add(*self.unpack(z, z, 1)), 2))
+
+    def with_bits(self, emit: Callable[..., Any], vector: Any, bits: Any, *words: int) -> Any:
+        """emit(vector, other) on the bits of floats. Lane n of `other` is words[bit n]."""
+        build, half, name = self.builder, ir.VectorType(INT, HALF), f"words{words}"
+        if (table := build.module.globals.get(name)) is None:
+            rows = [half([words[n >> lane & 1] for lane in range(HALF)]) for n in range(1 << HALF)]
+            table = cgutils.global_constant(build, name, ir.ArrayType(half, len(rows))(rows))
+        byte = (build.and_(build.lshr(bits, bits.type(n)), bits.type(255)) for n in (0, HALF))
+        low, high = (build.load(build.gep(table, [INT(0), index])) for index in byte)
+        other = self.shuffle(low, high, range(LANES))
+        return build.bitcast(emit(build.bitcast(vector, other.type), other), vector.type)
+
     def transpose(self, a: Any, b: Any, c: Any, d: Any) -> list[Any]:
         """Transpose the 4 x 4 block that each row of lanes forms across four vectors."""
         (ab_low, ab_high), (cd_low, cd_high) = self.unpack(a, b, 1), self.unpack(c, d, 1)

@@ -37,6 +37,7 @@ class Definition:
     coulomb: one of COULOMB_FORMS.
     field: with one, molecules meet through it, and `pairs` give only sizes and chi.
     reduced_temperature: the T* that stands for `temperature`, in a model that has one.
+    near_cutoff (nm), near_interval, far_interval (ps): of its multiple time steps; see Split.
     listed: of a GROMACS topology, the count of each molecule under [ molecules ].
     notes: what a user should be told of where its settings come from.
     """
@@ -60,6 +61,9 @@ class Definition:
     reduced_temperature: float | None = None
     listed: Mapping[str, int] | None = None
     notes: tuple[str, ...] = ()
+    near_cutoff: float | None = None
+    near_interval: float | None = None
+    far_interval: float | None = None
 
     @property
     def is_event_driven(self) -> bool:

@@ -27,8 +27,10 @@ _BUILT_IN = next(
 _TABLES = ("model.toml", "molecules.toml", *TABLES)
 _ENERGY_UNITS = {"kcal/mol": units.KCAL, "kJ/mol": 1.0}
 _LENGTH_UNITS = {"angstrom": units.ANGSTROM, "nm": 1.0}
+_LENGTHS = ("cutoff", "switch", "near_cutoff")
 SETTINGS = (
-    *("cutoff", "switch", "permittivity", "timestep", "friction"),
+    *_LENGTHS,
+    *("permittivity", "timestep", "near_interval", "far_interval", "friction"),
     *("temperature", "reduced_temperature"),
 )
 CHOICES = {"coulomb": COULOMB_FORMS}
@@ -127,9 +129,7 @@ def read_definition(folder: Path) -> Definition:
         parameters.read(layer, _energy_unit(header), length)
         for key in SETTINGS:
             if key in header:
-                settings[key] = round(
-                    header.positive(key) * (length if key in SETTINGS[:2] else 1), 14
-                )
+                settings[key] = round(header.positive(key) * (length if key in _LENGTHS else 1), 14)
         settings |= {key: header.choice(key, CHOICES[key]) for key in CHOICES if key in header}
         if "excluded_bonds" in header:
             if (bonds := header.number("excluded_bonds")) not in (1, 2):

@@ -39,7 +39,7 @@ from cgff.structure import bead_indices, check_bead_count, check_box, is_rectang
 # Every Lennard-Jones form is a sum of c / r^p over these powers.
 POWERS = (12, 9, 6, 4)
 MAX_CHARGED_VOLUME = 1e6  # nm^3
-_NO_PEAK = (-1e30, 0.0, 0.0)  # It pads a sum of fewer Gaussians than the longest.
+NO_PEAK = (-1e30, 0.0, 0.0)  # It pads a sum of fewer Gaussians than the longest.
 
 _Rows = Iterable[tuple[Sequence[int], Sequence[float]]]
 
@@ -295,7 +295,7 @@ def _by_power(pair: PairPotential) -> list[float]:
 def _gaussians(terms: Iterable[GaussianBond | GaussianAngle], most: int) -> _Rows:
     for term in terms:
         peaks = [(logarithm, b, 1 / c) for logarithm, b, c in term.potential.peaks.tolist()]
-        peaks += [_NO_PEAK] * (most - len(peaks))
+        peaks += [NO_PEAK] * (most - len(peaks))
         yield (term.beads[0], term.beads[-1]), (term.potential.thermal_energy, *np.ravel(peaks))
 
 

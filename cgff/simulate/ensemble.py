@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import openmm
 
 from cgff.errors import InputError, unknown
+from cgff.model.split import SINGLE, Split
 
 # For x, y and z: axes with the same number move together, and those with -1 stay fixed.
 COUPLINGS = {
@@ -14,7 +15,7 @@ COUPLINGS = {
     "anisotropic": (0, 1, 2),
     "normal": (-1, -1, 0),
     "lateral": (0, 0, -1),
-    "flexible": (0, 1, 2),  # The angles too, which only the portable path can move.
+    "flexible": (0, 1, 2),  # The angles too.
     # For a membrane across x or y. OpenMM has no such barostat, and moves all three axes apart.
     "semi-isotropic-x": (1, 0, 0),
     "semi-isotropic-y": (0, 1, 0),
@@ -39,6 +40,7 @@ class Ensemble:
 
     coupling: a key of COUPLINGS, or None for a fixed box.
     pressure: bar. tension: mN/m, of the whole box in the xy plane. timestep: ps.
+    split: the multiple time steps. `integrator` and `barostat` are those of a single step.
     """
 
     temperature: float
@@ -47,6 +49,7 @@ class Ensemble:
     coupling: str | None = None
     pressure: float = 1.0
     tension: float = 0.0
+    split: Split = SINGLE
 
     def __post_init__(self) -> None:
         check_range("temperature", self.temperature, 1, 2000, "K")
@@ -72,6 +75,12 @@ class Ensemble:
     @property
     def frees_area(self) -> bool:
         return self.coupling in ("semi-isotropic", "lateral", "anisotropic", "flexible")
+
+    @property
+    def strain_groups(self) -> tuple[int, ...]:
+        """As in COUPLINGS, for xx, yy, zz, xy, xz and yz."""
+        sides = COUPLINGS[self.coupling] if self.coupling else (-1, -1, -1)
+        return (*sides, *((3, 4, 5) if self.coupling == "flexible" else (-1, -1, -1)))
 
     def integrator(self, seed: int) -> openmm.Integrator:
         if not self.friction:

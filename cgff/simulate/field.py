@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 import openmm
 
-from cgff import units
 from cgff.errors import InputError
 from cgff.forces.density import FieldUpdater
 from cgff.simulate.andersen import andersen_integrator
 from cgff.simulate.simulation import Simulation
-from cgff.simulate.state import State, Stress, derived_seed
+from cgff.simulate.state import State, Stress
 
 NO_PRESSURE = "the force of its density field is the gradient of no energy, so it has no pressure"
 
@@ -25,14 +24,14 @@ class FieldSimulation(Simulation):
 
     @property
     def stride(self) -> int:
-        if not self._in_kernels:
+        if not self._steps_in_kernels:
             return super().stride
         return int(
             np.clip(_BEAD_STEPS_PER_STRIDE // len(self.interactions) // 100 * 100, 100, 5000)
         )
 
     def step(self, steps: int) -> Stress:
-        if self._in_kernels:
+        if self._steps_in_kernels:
             return self._step_in_kernels(steps)
         interval, end = self._updater.interval, self.context.getStepCount() + steps
         while (now := self.context.getStepCount()) < end:
@@ -45,10 +44,6 @@ class FieldSimulation(Simulation):
     def stress(self) -> Stress:
         return Stress()
 
-    @property
-    def _in_kernels(self) -> bool:
-        return self._steps_in_kernels and self._kernels.field_engine.rest is None
-
     @cached_property
     def _updater(self) -> FieldUpdater:
         return FieldUpdater(self.interactions)
@@ -57,6 +52,8 @@ class FieldSimulation(Simulation):
         ensemble = self.ensemble
         if ensemble.coupling:
             raise InputError(f"This model cannot have a barostat: {NO_PRESSURE}.")
+        if not ensemble.split.is_single:
+            raise InputError("A model with a density field has no multiple time steps.")
         return andersen_integrator(ensemble.temperature, ensemble.friction, ensemble.timestep, seed)
 
     def _completed(self, state: State) -> State:
@@ -75,22 +72,20 @@ class FieldSimulation(Simulation):
     def _energies(self) -> tuple[float, float]:
         """In a fresh field. A frozen one would give the energy of no configuration."""
         state = self.state
-        potential = self._kernels.field_engine.evaluate(state.xyz, state.box.diagonal()).total
+        potential = self._kernels.engine.evaluate(state.xyz, state.box).total
         return potential, self.kinetic(state)
 
     def _step_in_kernels(self, steps: int) -> Stress:
-        from cgff.forces.field_engine import FieldPhase
-        from cgff.kernels.field_dynamics import Andersen
+        from cgff.forces.field_engine import FieldEngine
+        from cgff.forces.phase import Phase
+        from cgff.kernels.piston import AT_REST
 
-        ensemble, state = self.ensemble, self.state
-        bath = Andersen(
-            float(ensemble.timestep),
-            float(ensemble.friction),
-            units.BOLTZMANN * ensemble.temperature,
-            derived_seed(self._seed),
-        )
-        start = FieldPhase(state.xyz, state.velocities, self._sources)
-        end = self._kernels.field_engine.advance(start, bath, state.step, steps)
+        state, engine, bath = self.state, self._kernels.engine, self._thermostat()
+        start = Phase(state.xyz, state.velocities, state.box, np.zeros(6), self._sources)
+        if isinstance(engine, FieldEngine):
+            end = engine.advance(start, bath, state.step, steps)
+        else:
+            end = engine.advance(start, bath, AT_REST, state.step, steps)[0]
         self.state = State(
             end.xyz, end.velocities, state.box, state.step + steps, sources=end.sources
         )

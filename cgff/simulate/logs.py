@@ -15,6 +15,11 @@ THERMO_COLUMNS = (
     *("box_x_nm", "box_y_nm", "box_z_nm", "density_g_cm3"),
     *("pressure_xx_bar", "pressure_yy_bar", "pressure_zz_bar", "surface_tension_mN_m"),
 )
+# These follow in a box that leans or is flexible.
+SHEAR_COLUMNS = (
+    *("tilt_xy_nm", "tilt_xz_nm", "tilt_yz_nm"),
+    *("pressure_xy_bar", "pressure_xz_bar", "pressure_yz_bar"),
+)
 
 
 class Log:
@@ -52,7 +57,18 @@ class Log:
         self._file.close()
 
 
-def thermo_row(simulation: Simulation, state: State, stress: Stress) -> bytes:
+def thermo_header(sheared: bool) -> bytes:
+    return f"{','.join(THERMO_COLUMNS + SHEAR_COLUMNS * sheared)}\n".encode()
+
+
+def has_shear(thermo: Log) -> bool:
+    with thermo.path.open("rb") as file:
+        return SHEAR_COLUMNS[0].encode() in file.readline()
+
+
+def thermo_row(
+    simulation: Simulation, state: State, stress: Stress, sheared: bool = False
+) -> bytes:
     """Energies and the box are those of this step; pressures and tension are means since the last.
 
     The kinetic pressure is the ideal NkT/V, which is its exact mean and adds no noise.
@@ -71,6 +87,7 @@ def thermo_row(simulation: Simulation, state: State, stress: Stress) -> bytes:
         *(state.step * ensemble.timestep, temperature, potential, kinetic, potential + kinetic),
         *(*box.diagonal(), masses.sum() / volume / units.GRAM_PER_CUBIC_CENTIMETRE),
         *(*(stress.pressure / samples + ideal), stress.tension / samples),
+        *(*box[np.tril_indices(3, -1)], *(stress.shear / samples)) * sheared,
     )
     cells = ("" if np.isnan(value) else f"{value:.10g}" for value in values)
     return f"{state.count},{','.join(cells)}\n".encode()

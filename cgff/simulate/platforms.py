@@ -52,6 +52,7 @@ def choose_platform(
     """`auto` takes a GPU where there is one, and the tuned path otherwise.
 
     For a model of square `wells`, it takes the exact engine, whatever else there is.
+    Every platform takes a box that is not `rectangular`.
     """
     spellings = {known.lower(): known for known in NAMES}
     if (chosen := spellings.get(name.lower())) is None:
@@ -63,8 +64,6 @@ def choose_platform(
     if chosen == "auto" and (gpu := _gpu(threads)):
         return gpu
     if chosen in ("auto", "tuned"):
-        if not rectangular:
-            return _portable("CPU", threads, ": the tuned kernels do not take a triclinic box")
         reason = " (no GPU found)" if chosen == "auto" else ""
         return Platform("tuned", f"Platform: tuned CPU kernels{reason}.", threads)
     platform = _portable(chosen, threads)
@@ -77,10 +76,10 @@ def choose_platform(
     return replace(platform, message=f"{platform.message} {APPROXIMATION}") if wells else platform
 
 
-def _portable(name: str, threads: int | None, reason: str = "", **properties: str) -> Platform:
+def _portable(name: str, threads: int | None, **properties: str) -> Platform:
     if name == "CPU" and threads:
         properties["Threads"] = str(threads)
-    return Platform(name, f"Platform: {name}, by the portable path{reason}.", threads, properties)
+    return Platform(name, f"Platform: {name}, by the portable path.", threads, properties)
 
 
 def _installed() -> list[str]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import openmm
@@ -11,20 +12,26 @@ import openmm
 from cgff import units
 from cgff.errors import SimulationError
 from cgff.forces.portable import portable_system
+from cgff.forces.split import GROUPS, split_system
 from cgff.model.interactions import Interactions
 from cgff.model.pulls import Umbrella
-from cgff.simulate.ensemble import COUPLINGS, Ensemble
+from cgff.model.split import SINGLE
+from cgff.simulate.ensemble import Ensemble
 from cgff.simulate.platforms import Platform
+from cgff.simulate.respa import respa_integrator
 from cgff.simulate.state import State, Stress, derived_seed
-from cgff.structure import is_rectangular
+from cgff.structure import reduced
 
 if TYPE_CHECKING:
+    from cgff.forces.engine import Engine
     from cgff.forces.tuned import KernelForce
+    from cgff.kernels.moves import Thermostat
+    from cgff.kernels.piston import Piston
 
 _PISTON_TIME = 5.0  # ps. Its mass is N kT times this squared, and its friction the inverse.
 _PISTON_STEPS = 500  # The time is at least so many steps, or it would swing between two moves.
 _PISTON_WARMTH = 300.0  # K. A colder piston keeps this mass, for the same reason.
-_BEAD_STEPS_PER_STRIDE = 4_000_000
+_BEAD_STEPS_PER_STRIDE = 16_000_000
 _OPENMM_STRIDE = 200
 _HOTTEST = 1.5  # Times the set temperature, besides fluctuations. Beyond it, a run has blown up.
 
@@ -35,6 +42,7 @@ class Simulation:
     On the tuned path OpenMM's own cost per step is as large as that of the forces, so `step` takes
     the state from the Context, runs the steps inside the kernels and gives the state back. With
     `openmm_steps`, and on the portable path, OpenMM's integrator and barostat take every step.
+    OpenMM sees the kernels as one force, so with `openmm_steps` they have no multiple time steps.
 
     For a model with a density field or square wells, this class makes its subclass in field.py or
     events.py.
@@ -67,9 +75,20 @@ class Simulation:
         self.interactions, self.ensemble, self.platform = interactions, ensemble, platform
         self._seed = seed
         self._steps_in_kernels = platform.is_tuned and not openmm_steps
-        system = self._kernels.system() if platform.is_tuned else portable_system(interactions)
+        self.split = split = SINGLE if platform.is_tuned and openmm_steps else ensemble.split
+        self._in_groups = not (platform.is_tuned or split.is_single)
+        if platform.is_tuned:
+            system = self._kernels.system()
+        else:
+            system = (
+                portable_system(interactions)
+                if split.is_single
+                else split_system(interactions, split)
+            )
         # OpenMM's generators cannot be saved portably, so each start of a run seeds them afresh.
         if barostat := ensemble.barostat(derived_seed(seed, state.step, 1)):
+            if self._in_groups:  # It counts only the steps of the far forces.
+                barostat.setFrequency(max(barostat.getFrequency() // split.far, 1))
             system.addForce(barostat)
         system.setDefaultPeriodicBoxVectors(*state.box.tolist())
         integrator = self._integrator(derived_seed(seed, state.step, 2))
@@ -80,7 +99,11 @@ class Simulation:
     def _kernels(self) -> "KernelForce":
         from cgff.forces.tuned import KernelForce
 
-        return KernelForce(self.interactions, self.platform.threads)
+        return KernelForce(self.interactions, self.platform.threads, self.split)
+
+    @property
+    def _engine(self) -> "Engine":
+        return cast("Engine", self._kernels.engine)
 
     @property
     def state(self) -> State:
@@ -104,11 +127,20 @@ class Simulation:
         self.context.setVelocities(state.velocities)
         self.context.setStepCount(state.step)
         self.context.setTime(state.step * self.ensemble.timestep)
+        if self._in_groups:
+            self.context.getIntegrator().setGlobalVariableByName(
+                "phase", state.step % self.split.far
+            )
         self._box_rates = state.box_rates
         self._take(state)
 
     def _integrator(self, seed: int) -> openmm.Integrator:
-        return self.ensemble.integrator(seed)
+        ensemble = self.ensemble
+        if not self._in_groups:
+            return ensemble.integrator(seed)
+        return respa_integrator(
+            self.split, ensemble.temperature, ensemble.friction, ensemble.timestep, seed
+        )
 
     def _completed(self, state: State) -> State:
         """With all that a subclass keeps beside the Context."""
@@ -128,13 +160,12 @@ class Simulation:
         """How many steps to ask for at once: few enough for a progress bar and for Ctrl-C."""
         if not self._steps_in_kernels:
             return _OPENMM_STRIDE
-        return int(
-            np.clip(_BEAD_STEPS_PER_STRIDE // len(self.interactions) // 100 * 100, 100, 1000)
-        )
+        steps = np.clip(_BEAD_STEPS_PER_STRIDE // len(self.interactions) // 200 * 200, 200, 2000)
+        return int(steps)
 
     def step(self, steps: int) -> Stress:
-        """The stress is sampled, and a thermostat draws the kinetic energy anew, every 20 steps
-        inside the kernels, and otherwise once in each call."""
+        """Inside the kernels the stress is summed over every step, and a thermostat draws the
+        kinetic energy anew about every 20. Otherwise each happens once in a call."""
         if self._steps_in_kernels:
             return self._step_in_kernels(steps)
         if self.ensemble.friction:
@@ -146,14 +177,13 @@ class Simulation:
         return self.stress()
 
     def stress(self) -> Stress:
-        """One sample, by the kernels on any platform. There is none in a triclinic box, or of
-        smoothed wells."""
-        state = self.state
-        if not is_rectangular(state.box) or self.interactions.has_wells:
+        """One sample, by the kernels on any platform. There is none of smoothed wells."""
+        if self.interactions.has_wells:
             return Stress()
-        pressure = self._kernels.engine.evaluate(state.xyz, state.box.diagonal()).pressure
-        assert pressure is not None
-        return Stress.of(pressure, state.box[2, 2])
+        state = self.state
+        result = self._kernels.engine.evaluate(state.xyz, state.box)
+        assert result.pressure is not None and result.shear is not None
+        return Stress.of(result.pressure, state.box[2, 2])._replace(shear=result.shear)
 
     def energies(self) -> tuple[float, float]:
         """Potential and kinetic, in kJ/mol. Values that mean a blow-up raise SimulationError."""
@@ -170,7 +200,24 @@ class Simulation:
     def _energies(self) -> tuple[float, float]:
         with self.failures():
             now = self.context.getState(getEnergy=True)
-        return now.getPotentialEnergy()._value, now.getKineticEnergy()._value
+        potential = now.getPotentialEnergy()._value
+        if self.ensemble.friction or self.split.is_single:
+            return potential, now.getKineticEnergy()._value
+        # With no thermostat, the kinetic energy is that at the time of the positions.
+        state, masses = self.state, self.interactions.masses[:, None]
+        lags = self.split.lags(state.step, self.ensemble.timestep)
+        impulse = sum(lag * f for lag, f in zip(lags, self.split_forces(), strict=True))
+        return potential, self.kinetic(
+            replace(state, velocities=state.velocities + impulse / masses)
+        )
+
+    def split_forces(self) -> tuple[np.ndarray, ...]:
+        """With multiple time steps: the bonded, the near and the far forces, in kJ/mol/nm."""
+        if self._in_groups:
+            states = (self.context.getState(getForces=True, groups={group}) for group in GROUPS)
+            return tuple(state.getForces(asNumpy=True)._value for state in states)
+        state = self.state
+        return self._engine.split_forces(state.xyz, state.box)
 
     def kinetic(self, state: State) -> float:
         return float(self.interactions.masses @ np.square(state.velocities).sum(axis=1) / 2)
@@ -198,30 +245,39 @@ class Simulation:
         )
         self.context.setVelocities(state.velocities * scale)
 
-    def _step_in_kernels(self, steps: int) -> Stress:
-        from cgff.forces.engine import Phase
-        from cgff.kernels.dynamics import MEASURE_EVERY, Bath
-        from cgff.kernels.piston import FIXED, Piston
+    def _piston(self) -> "Piston":
+        from cgff.kernels.piston import Piston
 
-        ensemble, state, beads = self.ensemble, self.state, len(self.interactions)
-        thermal_energy = units.BOLTZMANN * ensemble.temperature
+        ensemble, beads = self.ensemble, len(self.interactions)
         time = max(_PISTON_TIME, _PISTON_STEPS * ensemble.timestep)
-        piston = Piston(
-            groups=COUPLINGS[ensemble.coupling] if ensemble.coupling else (FIXED, FIXED, FIXED),
+        return Piston(
+            groups=ensemble.strain_groups,
             pressure=ensemble.pressure * units.BAR,
             tension=ensemble.tension * units.MILLINEWTON_PER_METRE,
-            thermal_energy=thermal_energy,
+            thermal_energy=units.BOLTZMANN * ensemble.temperature,
             beads=beads,
             mass=beads * units.BOLTZMANN * max(ensemble.temperature, _PISTON_WARMTH) * time**2,
             friction=1 / time,
-            interval=float(MEASURE_EVERY * ensemble.timestep),
         )
-        bath = Bath(
-            float(ensemble.timestep), float(ensemble.friction), derived_seed(self._seed), piston
+
+    def _thermostat(self) -> "Thermostat":
+        from cgff.kernels.moves import Thermostat
+
+        ensemble, key = self.ensemble, derived_seed(self._seed)
+        thermal_energy = units.BOLTZMANN * ensemble.temperature
+        return Thermostat(float(ensemble.timestep), float(ensemble.friction), thermal_energy, key)
+
+    def _step_in_kernels(self, steps: int) -> Stress:
+        from cgff.forces.phase import Phase
+
+        if steps <= 0:
+            return Stress()
+        state, moving = self.state, np.array(self.ensemble.strain_groups) >= 0
+        rates = np.pad(state.box_rates, (0, 6 - len(state.box_rates))) * moving
+        start = Phase(state.xyz, state.velocities, state.box, rates)
+        end, (tensor, tension, samples) = self._engine.advance(
+            start, self._thermostat(), self._piston(), state.step, steps
         )
-        start = Phase(state.xyz, state.velocities, state.box.diagonal(), state.box_rates)
-        end, sums = self._kernels.engine.advance(start, bath, state.step, steps)
-        self.state = State(
-            end.xyz, end.velocities, np.diag(end.lengths), state.step + steps, end.rates
-        )
-        return Stress(*sums)
+        rates = end.rates if moving[3] else end.rates[:3]
+        self.state = State(end.xyz, end.velocities, reduced(end.box), state.step + steps, rates)
+        return Stress(tensor[:3], tension, samples, tensor[3:]) if samples else self.stress()

@@ -14,7 +14,7 @@ from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.model.truncation import EWALD
 from cgff.simulate.platforms import Platform, choose_platform
-from cgff.structure import Structure
+from cgff.structure import Structure, reduced
 
 _STRAIN = 1e-6
 
@@ -23,18 +23,14 @@ def single_point(
     forcefield: ForceField, structure: Structure, platform: Platform | str = "auto"
 ) -> Evaluation:
     if isinstance(platform, str):
-        platform = choose_platform(
-            platform, structure.is_rectangular, wells=forcefield.definition.is_event_driven
-        )
+        platform = choose_platform(platform, wells=forcefield.definition.is_event_driven)
     interactions = Interactions.of(forcefield, structure.molecules, structure.box)
     if interactions.has_wells and platform.is_tuned:
         return _wells(interactions, structure)
     if platform.is_tuned:
-        from cgff.forces.engine import Engine
-        from cgff.forces.field_engine import FieldEngine
+        from cgff.forces.tuned import make_engine
 
-        engine = (FieldEngine if interactions.field else Engine)(interactions, platform.threads)
-        result = engine.evaluate(structure.xyz, structure.box.diagonal())
+        result = make_engine(interactions, platform.threads).evaluate(structure.xyz, structure.box)
     else:
         result = _portable(interactions, structure.xyz, platform)
     if len(stuck := np.flatnonzero(~np.isfinite(result.forces).all(axis=1))):
@@ -47,7 +43,8 @@ def single_point(
     model = forcefield.definition
     whole = forcefield.folder or model.field or model.coulomb != EWALD
     terms = model.terms if whole else TERMS[:-1]
-    return result._replace(energies={term: result.energies[term] for term in terms})
+    energies = {term: result.energies[term] for term in terms}
+    return Evaluation(energies, result.forces, result.pressure).with_shear(result.shear)
 
 
 def _wells(interactions: Interactions, structure: Structure) -> Evaluation:
@@ -79,24 +76,28 @@ def _portable(interactions: Interactions, xyz: np.ndarray, platform: Platform) -
         for group, term in enumerate(TERMS)
     }
     forces = context.getState(getForces=True).getForces(asNumpy=True)._value
-    pressure = None if interactions.field else _pressure_by_strain(system, xyz, interactions.box)
-    return Evaluation(energies, forces, pressure)
+    if interactions.field:
+        return Evaluation(energies, forces, None)
+    pressure = _pressure_by_strain(system, xyz, interactions.box)
+    return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
 
 
 def _pressure_by_strain(system: openmm.System, xyz: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """OpenMM has no virial. This is -dU/dV along each axis, in double precision."""
+    """OpenMM has no virial. This is -dU/dV for xx, yy, zz, xy, xz and yz, in double precision."""
     reference = openmm.Platform.getPlatformByName("Reference")
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), reference)
 
-    def energy(scale: np.ndarray) -> float:
-        context.setPeriodicBoxVectors(*(box * scale).tolist())
-        context.setPositions(xyz * scale)
+    def energy(row: int, column: int, strain: float) -> float:
+        change = np.eye(3)
+        change[row, column] += strain
+        context.setPeriodicBoxVectors(*reduced(box @ change).tolist())
+        context.setPositions(xyz @ change)
         return context.getState(getEnergy=True).getPotentialEnergy()._value
 
     # Stretching only, because a box of exactly two cutoffs cannot shrink.
-    unstrained = energy(np.ones(3))
+    unstrained = energy(0, 0, 0)
     changes = [
-        4 * energy(1 + _STRAIN * axis) - energy(1 + 2 * _STRAIN * axis) - 3 * unstrained
-        for axis in np.eye(3)
+        4 * energy(*place, _STRAIN) - energy(*place, 2 * _STRAIN) - 3 * unstrained
+        for place in ((0, 0), (1, 1), (2, 2), (1, 0), (2, 0), (2, 1))
     ]
     return -np.array(changes) / (2 * _STRAIN * box.diagonal().prod() * units.BAR)

@@ -15,7 +15,7 @@ from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.simulate.checkpoint import Checkpoint
 from cgff.simulate.ensemble import Ensemble
-from cgff.simulate.logs import THERMO_COLUMNS, Log, thermo_row
+from cgff.simulate.logs import Log, has_shear, thermo_header, thermo_row
 from cgff.simulate.protocol import Protocol, Stepper
 from cgff.simulate.record import CHECKPOINT, FINAL, THERMO, TRAJECTORY, Record
 from cgff.simulate.start import gentle_start
@@ -121,7 +121,8 @@ class Stage:
         due = time.perf_counter() + _CHECKPOINT_SECONDS
         try:
             if not logs[1].size:
-                logs[1].append(f"{','.join(THERMO_COLUMNS)}\n".encode())
+                flexible = self.ensemble.coupling == "flexible"
+                logs[1].append(thermo_header(flexible or not good.start.is_rectangular))
                 good = self._record(stepper, good, stress, logs, began)
             done = goal.done(step, good.state.count)
             while done < goal.end:
@@ -162,7 +163,7 @@ class Stage:
     ) -> Checkpoint:
         """Check the present state, and write its frame if one is due."""
         state = stepper.simulation.state
-        row = thermo_row(stepper.simulation, state, stress)
+        row = thermo_row(stepper.simulation, state, stress, has_shear(logs[1]))
         try:
             check_box(state.box, self.forcefield.cutoff)
         except InputError:
@@ -196,6 +197,10 @@ class Stage:
                 f"the time step of {ensemble.timestep * 1000:g} fs, where the model's is "
                 f"{model.timestep * 1000:g} fs"
             )
+        elif (split := ensemble.split).near * ensemble.timestep > (
+            model.near_interval or 0
+        ) * 1.01 and split.near > 1:
+            cause = f"the long intervals of --respa {split.text(ensemble.timestep)}"
         elif ensemble.tension:
             cause = f"that the membrane tore or folded under {ensemble.tension:g} mN/m"
         elif ensemble.coupling and "box" in str(error):
@@ -204,4 +209,5 @@ class Stage:
             cause = f"that {ensemble.temperature:g} K needs a shorter --timestep"
         else:
             cause = "a crowded or tangled start, or parameters too stiff for the --timestep"
+            cause += "" if ensemble.split.is_single else " or for --respa"
         return f"The likely cause is {cause}."

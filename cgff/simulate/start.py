@@ -9,6 +9,7 @@ from scipy import optimize
 from cgff import units
 from cgff.errors import SimulationError
 from cgff.model.interactions import Interactions
+from cgff.model.split import SINGLE
 from cgff.simulate.ensemble import Ensemble
 from cgff.simulate.platforms import Platform
 from cgff.simulate.simulation import Simulation
@@ -85,7 +86,8 @@ def _warmed(
     interactions: Interactions, state: State, ensemble: Ensemble, platform: Platform, seed: int
 ) -> State:
     for stage, (steps, fraction, friction) in enumerate(_WARM_UP):
-        gentle = replace(ensemble, timestep=ensemble.timestep * fraction, friction=friction)
+        timestep = ensemble.timestep * fraction
+        gentle = replace(ensemble, timestep=timestep, friction=friction, split=SINGLE)
         if fraction < 1:
             gentle = replace(gentle, coupling=None, tension=0.0)
         simulation = Simulation(interactions, gentle, platform, state, derived_seed(seed, stage, 3))

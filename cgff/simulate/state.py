@@ -10,7 +10,8 @@ from cgff.units import BAR, MILLINEWTON_PER_METRE
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """In nm and ps. Velocities are half a step behind. `box_rates` are the piston's, in 1/ps.
+    """In nm and ps. Velocities are half a step behind. `box_rates` are the piston's, in 1/ps:
+    three of stretch, and in a flexible box three more of shear.
 
     sources: the positions from which a frozen density field was made.
     collisions, lead: in event-driven dynamics, where steps only count the time. `lead` is the
@@ -43,11 +44,15 @@ class Ladder(NamedTuple):
 
 
 class Stress(NamedTuple):
-    """Sums over `samples` of the virial's xx, yy and zz in bar, and of the tension in mN/m."""
+    """Sums over `samples` of the virial's xx, yy and zz in bar, and of the tension in mN/m.
+
+    shear: the same for xy, xz and yz, in a box that leans or is flexible.
+    """
 
     pressure: np.ndarray = np.zeros(3)
     tension: float = 0.0
     samples: float = 0
+    shear: np.ndarray = np.zeros(3)
 
     @classmethod
     def of(cls, pressure: np.ndarray, height: float, samples: float = 1) -> "Stress":
@@ -60,6 +65,7 @@ class Stress(NamedTuple):
             self.pressure + other.pressure,
             self.tension + other.tension,
             self.samples + other.samples,
+            self.shear + other.shear,
         )
 
 

@@ -13,7 +13,7 @@ from cgff import units
 from cgff.simulate.simulation import Simulation
 from cgff.simulate.state import Ladder, State, Stress, derived_seed
 
-SWAP_EVERY = 200  # Steps.
+SWAP_EVERY = 200  # Steps, or the next number of whole cycles of multiple time steps.
 
 
 def new_ladder(state: State, rungs: int) -> Ladder:
@@ -43,6 +43,8 @@ class Tempering:
         ]
         self._swaps = ladder.swaps.copy()
         self._step, self._seed = ladder.states[0].step, seed
+        far = self.rungs[0].ensemble.split.far
+        self._every = -(-SWAP_EVERY // far) * far
 
     @property
     def ladder(self) -> Ladder:
@@ -53,9 +55,9 @@ class Tempering:
         """The stress of each rung."""
         stresses, end = [Stress()] * len(self.rungs), self._step + steps
         while self._step < end:
-            if self._step and self._step % SWAP_EVERY == 0:
+            if self._step and self._step % self._every == 0:
                 self._swap()
-            count = min(end - self._step, SWAP_EVERY - self._step % SWAP_EVERY)
+            count = min(end - self._step, self._every - self._step % self._every)
             stresses = [
                 s.plus(rung.step(count)) for s, rung in zip(stresses, self.rungs, strict=True)
             ]
@@ -66,7 +68,7 @@ class Tempering:
         chances = np.random.default_rng(derived_seed(self._seed, self._step, 4)).random(
             len(self.rungs)
         )
-        for low in range(self._step // SWAP_EVERY % 2, len(self.rungs) - 1, 2):
+        for low in range(self._step // self._every % 2, len(self.rungs) - 1, 2):
             cold, hot = self.rungs[low : low + 2]
             ratio = hot.ensemble.temperature / cold.ensemble.temperature
             exponent = (_enthalpy(cold) - _enthalpy(hot)) * (1 - 1 / ratio)

@@ -1,13 +1,15 @@
 """Settings meet a model and a study: defaults are filled in, and what has no meaning is refused."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cgff.build.fractions import named
 from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.simulate.ensemble import Ensemble, check_range, without_solvent
 from cgff.simulate.field import NO_PRESSURE
+from cgff.simulate.respa import choose_split
 from cgff.structure import Structure
 from cgff.studies.settings import Settings
 from cgff.studies.study import Study
@@ -77,6 +79,26 @@ def conditions(
         coupling=settings.coupling if study.recouple else ensemble.coupling,
     )
     return Conditions(filled, forcefield, ensemble)
+
+
+def with_split(
+    settings: Settings,
+    forcefield: ForceField,
+    start: Structure | None,
+    ensemble: Ensemble,
+    stored: Mapping[str, Any] | None,
+) -> tuple[Settings, Ensemble]:
+    """With multiple time steps: those given, else the folder's, else the molecules' default."""
+    text = settings.respa
+    if text is None and stored and stored["settings"].get("timestep") == ensemble.timestep:
+        text = stored["settings"]["respa"]
+    names = [*(settings.lipids or ()), *(settings.lower or ()), *filter(None, [settings.solute])]
+    molecules = {forcefield.molecule(name) for name in names} | set(start.species if start else ())
+    if start is None:
+        molecules |= {m for m in forcefield.molecules if m.kind in ("solvent", "ion")}
+    hottest = max(ensemble.temperature, settings.cool_to or 0, *(settings.temperatures or ()))
+    split = choose_split(forcefield.definition, molecules, ensemble.timestep, hottest, text)
+    return replace(settings, respa=split.text(ensemble.timestep)), replace(ensemble, split=split)
 
 
 def with_field(settings: Settings, forcefield: ForceField) -> tuple[Settings, ForceField]:

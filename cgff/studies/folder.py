@@ -15,6 +15,7 @@ import filelock
 from cgff.errors import InputError
 from cgff.files import read_stored_json, read_text, write_whole
 from cgff.io.inputs import input_files
+from cgff.model.split import OFF
 from cgff.simulate.record import CHECKPOINT, FINAL, TRAJECTORY
 from cgff.studies.settings import Settings, option
 from cgff.version import __version__
@@ -55,11 +56,14 @@ def read_stored(folder: Path) -> dict[str, Any] | None:
                 "Choose another --out."
             )
         return None
-    return read_stored_json(
+    stored = read_stored_json(
         path,
         SETTINGS_FORMAT,
         lambda s: (s["settings"]["study"], s["digests"].keys(), s["starts"].copy()),
     )
+    if "frame_interval" in stored["settings"]:  # A run that names no split has single steps.
+        stored["settings"].setdefault("respa", OFF)
+    return stored
 
 
 def describe(settings: Settings) -> dict[str, Any]:

@@ -17,14 +17,14 @@ from cgff.simulate.stage import Stage
 from cgff.structure import Structure
 from cgff.studies import folder, system
 from cgff.studies.catalogue import find_study, refuse_foreign_options
-from cgff.studies.conditions import conditions
+from cgff.studies.conditions import conditions, with_split
 from cgff.studies.length import run_length, with_choices
 from cgff.studies.patience import with_patience
 from cgff.studies.progress import Listener
 from cgff.studies.settings import Settings
 from cgff.studies.starts import study_start
 from cgff.studies.study import Run
-from cgff.studies.summary import overheating, summary
+from cgff.studies.summary import overheating, summary, time_steps
 from cgff.studies.tempering import swap_findings, temperature_ladder
 
 
@@ -54,6 +54,7 @@ def run(
     settings, forcefield, ensemble = conditions(settings, study, forcefield, start)
     ladder = temperature_ladder(settings, ensemble.temperature)
     settings = replace(settings, temperatures=ladder or None)
+    settings, ensemble = with_split(settings, forcefield, start, ensemble, stored)
     plateaus: tuple[float, ...] = ()
     if study.schedule:
         settings, plateaus = study.schedule(settings, forcefield)
@@ -67,11 +68,10 @@ def run(
     if stored:
         folder.check_same(out, stored, described)
     resumed = (out / CHECKPOINT).exists()
-    rectangular = ensemble.coupling != "flexible" and (start is None or start.is_rectangular)
     if not resumed:
         start = study_start(study, settings, forcefield, start, listener.say)
         Interactions.of(forcefield, start.molecules, start.box)
-    chosen = choose_platform(platform, rectangular, threads, wells)
+    chosen = choose_platform(platform, threads=threads, wells=wells)
 
     with folder.locked(out):
         if stored := folder.read_stored(out):  # Another process may have come and gone.
@@ -84,6 +84,8 @@ def run(
         }
         folder.record_start(out, stored or described, this_start)
         listener.say(chosen.message)
+        if not ensemble.split.is_single:
+            listener.say(f"Time steps: {time_steps(ensemble, chosen, openmm_steps)}.")
         listener.say(
             f"Carrying on from the checkpoint in {out}."
             if resumed

@@ -89,6 +89,7 @@ class Settings:
     fractions: tuple[float, ...] | None = None
     cells: tuple[int, ...] | None = None
     mdp: Path | None = None
+    respa: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -128,6 +129,6 @@ def _tidy(name: str, value: Any) -> Any:
         return tuple(value.replace(",", " ").split() if isinstance(value, str) else value)
     if name in ("params", "source", "mdp"):
         return Path(value)
-    if name in ("study", "ensemble", "coupling", "shape"):
+    if name in ("study", "ensemble", "coupling", "shape", "respa"):
         return str(value).lower()
     return value

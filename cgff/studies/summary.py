@@ -1,6 +1,9 @@
 """What a report says about a run besides its findings."""
 
+from cgff.model.split import SINGLE
 from cgff.report import Summary
+from cgff.simulate.ensemble import Ensemble
+from cgff.simulate.platforms import Platform
 from cgff.simulate.record import Record
 from cgff.studies.study import Run, Study
 
@@ -20,6 +23,12 @@ def overheating(record: Record) -> str | None:
     )
 
 
+def time_steps(ensemble: Ensemble, platform: Platform, openmm_steps: bool) -> str:
+    if platform.is_tuned and openmm_steps:
+        return f"{SINGLE.describe(ensemble.timestep)}, since OpenMM takes the steps"
+    return ensemble.split.describe(ensemble.timestep)
+
+
 def _dynamics(whole: Run, record: Record) -> dict[str, str]:
     """How the beads were moved, for the report."""
     model, ensemble = whole.forcefield.definition, record.ensemble
@@ -30,6 +39,9 @@ def _dynamics(whole: Run, record: Record) -> dict[str, str]:
     shown = {"Thermostat": bath.format(ensemble.friction) if ensemble.friction else "none"}
     if collisions is None:
         shown["Time step"] = f"{ensemble.timestep * 1000:g} fs"
+        if not ensemble.split.is_single:
+            protocol = whole.main.protocol
+            shown["Forces"] = time_steps(ensemble, protocol.platform, protocol.openmm_steps)
     else:
         shown["Collisions"] = f"{collisions:,}, by the exact event-driven engine"
     if model.reduced_temperature:

@@ -61,8 +61,8 @@ def conclude(run: Run, record: Record) -> Findings:
     )
     if findings.observables["area_per_lipid"].value is None or tension.value is None:
         findings.notes.append(
-            "Stretching, rupture and the ribbon left out: they start from a flat bilayer in a "
-            "rectangular box, and need its pressure."
+            "Stretching, rupture and the ribbon left out: they start from a flat bilayer, "
+            "and need its pressure."
         )
         return findings
 

@@ -172,7 +172,7 @@ def _unlike(replicas: list[dict[str, Any]]) -> str:
     differing = [
         name
         for name, value in replicas[0].items()
-        if name not in ("seed", "frame_interval", "source", "params", "mdp")
+        if name not in ("seed", "frame_interval", "source", "params", "mdp", "respa")
         and any(other.get(name, value) != value for other in replicas)
     ]
     return f"The replicas differ in {', '.join(differing)}: set it in the file." * bool(differing)

@@ -1,0 +1,140 @@
+"""A system's molecules, laid out in the kernels' blocks."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from cgff.kernels import radial
+from cgff.kernels.blocks import SLOT, Beads, Blocks, Recipe
+from cgff.kernels.bonded import FORMS, TERM
+from cgff.kernels.layout import SUMS, aligned, padded
+from cgff.kernels.noise import shuffled_quantiles
+from cgff.kernels.vector import LANES
+from cgff.model.interactions import NO_PEAK, Interactions, Terms
+
+_LONE_SLOTS = 8  # In a block of molecules of one bead, so that their work overlaps.
+
+
+def bonded_terms(system: Interactions) -> dict[str, Terms]:
+    return {form: getattr(system, form) for form in FORMS}
+
+
+class Molecules:
+    """species: for each, its beads with one row a molecule. All rows of one have the same `terms`.
+
+    masses, types, kinds: by bead. `bead_cost` is that of moving one, in terms.
+    """
+
+    def __init__(
+        self,
+        species: Iterable[np.ndarray],
+        terms: Mapping[str, Terms],
+        properties: tuple[np.ndarray, np.ndarray, np.ndarray],
+        threads: int,
+        bead_cost: float = 1.0,
+    ) -> None:
+        masses, types, kinds = properties
+        self._species, self._size = list(species), len(masses)
+        recipe = _recipe(self._species, terms, self._size)
+        every = self._slots(self._species)
+        used, blocks = (every < self._size).sum(axis=1), []
+        ends = np.cumsum([0, *(padded(len(b)) // LANES * b.shape[1] for b in self._species)])
+        for number, (start, end) in enumerate(pairwise(ends)):
+            size = self._species[number].shape[1]
+            size = size if size > 1 else _LONE_SLOTS
+            count = recipe.starts[number, -1] - recipe.starts[number, 0]
+            for first in range(start, end, size):
+                slots = np.arange(first, min(first + size, end))
+                blocks.append((bead_cost * len(slots) + count, number, slots))
+        loads, shares = np.zeros(threads), [list[int]() for _ in range(threads)]
+        for block in sorted(range(len(blocks)), key=lambda block: -blocks[block][0]):
+            loads[thread := loads.argmin()] += blocks[block][0]
+            shares[thread].append(block)
+        _, numbers, parts = zip(*(blocks[b] for share in shares for b in share), strict=True)
+        self._order = np.concatenate(parts)
+        first_beads = every[self._order, 0]
+        self.blocks = Blocks(
+            starts=np.cumsum([0, *map(len, parts)]),
+            species=np.array(numbers),
+            shares=np.cumsum([0, *map(len, shares)]),
+            beads=every[self._order],
+            types=types[first_beads].astype(np.int64),
+            kinds=kinds[first_beads].astype(np.int32),
+            used=used[self._order],
+            inverse_masses=(1 / masses[first_beads]).astype(np.float32),
+            recipe=recipe,
+        )
+        shape, widest = (len(every), 3, LANES), max(map(len, parts)) * SLOT
+        self.beads = Beads(
+            positions=aligned(shape, np.int32),
+            sources=aligned(shape, np.int32),
+            velocities=aligned(shape),
+            travel=aligned(shape),
+            forces=aligned((len(every) + 2, 3, LANES)),
+            quantiles=shuffled_quantiles(),
+            own_forces=aligned((threads, widest + 2 * SLOT)),
+            kicked=aligned((threads, widest)),
+            sums=aligned((threads, padded(SUMS)), float),
+            failed=np.zeros(threads, int),
+        )
+
+    def reset(self) -> None:
+        self.beads.sums[...], self.beads.failed[...], self.beads.own_forces[...] = 0, -1, 0
+
+    def arrange(self, keys: np.ndarray) -> None:
+        """Put the molecules of each species in the order of their first beads' keys."""
+        ordered = (beads[np.argsort(keys[beads[:, 0]], kind="stable")] for beads in self._species)
+        self.blocks.beads[...] = self._slots(ordered)[self._order]
+
+    @property
+    def forces(self) -> np.ndarray:
+        """By bead, those that the blocks have kept."""
+        forces = np.empty((self._size + 1, 3))
+        forces[self.blocks.beads] = self.beads.forces[:-2].transpose(0, 2, 1)
+        return forces[:-1]
+
+    def _slots(self, species: Iterable[np.ndarray]) -> np.ndarray:
+        """The bead in each lane of each slot, species after species."""
+        slots = []
+        for beads in species:
+            lanes = np.full((padded(len(beads)), beads.shape[1]), self._size, np.int32)
+            lanes[: len(beads)] = beads
+            slots.append(lanes.reshape(-1, LANES, beads.shape[1]).swapaxes(1, 2).reshape(-1, LANES))
+        return np.concatenate(slots)
+
+
+def _recipe(species: list[np.ndarray], terms: Mapping[str, Terms], size: int) -> Recipe:
+    """From the terms of each species' first molecule."""
+    owners, places = np.full(size, -1), np.zeros(size, int)
+    for number, beads in enumerate(species):
+        owners[beads[0]], places[beads[0]] = number, SLOT * np.arange(beads.shape[1])
+    found: dict[tuple[int, str], list[tuple[np.ndarray, np.ndarray]]] = {}
+    for form, (beads, values) in terms.items():
+        for row in np.flatnonzero(owners[beads[:, 0]] >= 0):
+            term = places[beads[row]], _parameters(form, values[row])
+            found.setdefault((owners[beads[row, 0]], form), []).append(term)
+    starts, rows, parameters = np.zeros((len(species), len(FORMS) + 1), int), [], list[float]()
+    for number in range(len(species)):
+        starts[number, 0] = len(rows)
+        for place, form in enumerate(FORMS, start=1):
+            for beads, values in found.get((number, form), []):
+                rows.append([len(parameters), *beads, *[0] * (TERM - 1 - len(beads))])
+                parameters.extend(values)
+            starts[number, place] = len(rows)
+    return Recipe(starts, np.array(rows, int).reshape(-1, TERM), np.array(parameters, np.float32))
+
+
+def _parameters(form: str, values: np.ndarray) -> np.ndarray:
+    """From those of Interactions to those of kernels/bonded.py."""
+    if form in ("repulsions", "inner_pairs"):
+        return np.append(radial.inverse_power_table(values[:-2], -values[-1]), values[-2] ** 2)
+    if form == "dihedrals":
+        k, periodicity, phase = values
+        sine = np.copysign(1, periodicity) * np.sin(phase)
+        return np.array([k, abs(periodicity), np.cos(phase), sine])
+    if form.startswith("gaussian"):
+        peaks = values[1:].reshape(-1, 3)
+        peaks = peaks[peaks[:, 0] > NO_PEAK[0]]
+        return np.array([len(peaks), values[0], *peaks.ravel()])
+    return values

@@ -1,0 +1,175 @@
+"""A thread's own blocks, from one evaluation of the forces between molecules to the next."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from cgff.compiling import OPTIONS, inlined, kernel
+from cgff.kernels.blocks import (
+    SLOT,
+    Beads,
+    Blocks,
+    add_to_slot,
+    load_slot,
+    own_blocks,
+    own_slots,
+    store_slot,
+    used_lanes,
+)
+from cgff.kernels.bonded import add_bonded, take_virial
+from cgff.kernels.field import Field
+from cgff.kernels.field_dynamics import field_forces, keep_forces
+from cgff.kernels.layout import (
+    TICKS,
+    Cell,
+    added,
+    dot,
+    inverted,
+    scaled,
+    separations,
+    single,
+    tick_lengths,
+)
+from cgff.kernels.moves import (
+    Thermostat,
+    andersen_step,
+    langevin_constants,
+    langevin_step,
+    note_failure,
+    per_mass,
+)
+from cgff.kernels.simd import (
+    align_stack,
+    at,
+    gather,
+    greater,
+    largest,
+    place_rows,
+    splat,
+    store,
+    total,
+)
+from cgff.kernels.vector import LANES
+
+
+def _first_forces(field: Field | None, own: Any, cell: Cell, wanted: int) -> None:
+    """Stands for the field's forces on a block, or with none, for zeros."""
+
+
+@overload(_first_forces, jit_options=OPTIONS, inline="always", strict=False)
+def _choose_first_forces(field: Any, own: Any, cell: Any, wanted: Any) -> Any:
+    def zeros(field: Any, own: Any, cell: Any, wanted: Any) -> None:
+        _clear(own[1], own[2].own_forces[own[0]], own[3])
+
+    def in_field(field: Any, own: Any, cell: Any, wanted: Any) -> None:
+        field_forces(own[0], field, own[1], own[2], own[3], cell, wanted)
+
+    return zeros if field is types.none else in_field
+
+
+@inlined
+def _clear(blocks: Blocks, forces: np.ndarray, block: int) -> None:
+    for index in range(0, (at(blocks.starts, block + 1) - at(blocks.starts, block)) * SLOT, LANES):
+        store(forces, index, splat(0))
+
+
+def _step(field: Field | None, own: Any, bath: Thermostat, step: int, scales: Any) -> Any:
+    """Stands for a step with the thermostat that goes with a field, or with none."""
+
+
+@overload(_step, jit_options=OPTIONS, inline="always", strict=False)
+def _choose_step(field: Any, own: Any, bath: Any, step: Any, scales: Any) -> Any:
+    take = langevin_step if field is types.none else andersen_step
+
+    def one_step(field: Any, own: Any, bath: Any, step: Any, scales: Any) -> bool:
+        return take(own[0], own[1], own[2], own[3], bath, step, scales)
+
+    return one_step
+
+
+@kernel
+def step_blocks(
+    thread: int,
+    blocks: Blocks,
+    beads: Beads,
+    field: Field | None,
+    cell: Cell,
+    bath: Thermostat,
+    steps: range,
+    wanted: int,
+) -> None:
+    """Take these of the thermostat's steps, and add their impulse of virial to the sums.
+
+    With none, fill the beads' `forces` and add the virial itself.
+    """
+    align_stack(0)
+    forces, sums, tick = beads.own_forces[thread], beads.sums[thread], tick_lengths(cell)
+    kept, jolt = langevin_constants(bath)
+    scales = single(inverted(cell), TICKS * bath.timestep / 2), kept, jolt
+    for block in own_blocks(thread, blocks):
+        first, species = at(blocks.starts, block), at(blocks.species, block)
+        own, used, starts = (
+            (thread, blocks, beads, block),
+            used_lanes(blocks, first),
+            blocks.recipe.starts,
+        )
+        bonded = starts[species, 0] < starts[species, starts.shape[1] - 1]
+        work = beads.positions, first * SLOT, tick, forces, used, sums, wanted
+        for step in range(steps.start, max(steps.stop, steps.start + 1)):
+            _first_forces(field, own, cell, wanted)
+            if bonded:
+                add_bonded(blocks.recipe, species, work)
+            if steps.stop == steps.start:
+                keep_forces(thread, blocks, beads, block)
+            elif not _step(field, own, bath, step, scales):
+                note_failure(thread, beads, step)
+        if bonded:
+            take_virial(forces, used, bath.timestep if steps.stop > steps.start else 1.0, sums)
+
+
+@kernel
+def kick(thread: int, blocks: Blocks, beads: Beads, forces: np.ndarray, time: float) -> None:
+    """By all threads' rows of `forces`."""
+    for slot in own_slots(thread, blocks):
+        force = splat(0), splat(0), splat(0)
+        for other in range(len(forces)):
+            force = added(force, gather(forces[other], blocks.beads, slot * LANES)[:3])
+        add_to_slot(beads.velocities, slot * SLOT, scaled(force, per_mass(blocks, slot) * time))
+
+
+@kernel
+def publish(
+    thread: int, blocks: Blocks, beads: Beads, rows: np.ndarray, listed: np.ndarray, cell: Cell
+) -> float:
+    """Write the positions as `rows`. Returns the furthest move from those `listed` in `cell`."""
+    tick, furthest = tick_lengths(cell), splat(0)
+    for slot in own_slots(thread, blocks):
+        x, y, z = load_slot(beads.positions, slot * SLOT)
+        place_rows(rows, blocks.beads, slot * LANES, x, y, z, at(blocks.kinds, slot))
+        move = separations((x, y, z), load_slot(listed, slot * SLOT), tick)
+        furthest = greater(dot(move, move), furthest)
+    return np.sqrt(largest(furthest))
+
+
+@inlined
+def note_listed(thread: int, blocks: Blocks, beads: Beads, listed: np.ndarray) -> None:
+    for slot in own_slots(thread, blocks):
+        store_slot(listed, slot * SLOT, load_slot(beads.positions, slot * SLOT))
+
+
+@kernel
+def kinetic_energy(thread: int, blocks: Blocks, beads: Beads) -> float:
+    twice = 0.0
+    for slot in own_slots(thread, blocks):
+        velocity = load_slot(beads.velocities, slot * SLOT)
+        twice += total(dot(velocity, velocity)) / at(blocks.inverse_masses, slot)
+    return twice / 2
+
+
+@inlined
+def scale_velocities(thread: int, blocks: Blocks, beads: Beads, scale: float) -> None:
+    for slot in own_slots(thread, blocks):
+        velocity = load_slot(beads.velocities, slot * SLOT)
+        store_slot(beads.velocities, slot * SLOT, scaled(velocity, scale))

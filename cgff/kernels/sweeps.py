@@ -1,0 +1,141 @@
+"""What the pair kernels share: a cluster's listed beads go in, and the forces on them come out.
+
+`work` is a list's start and length, its beads' points and the cluster's own lanes (both in nm from
+the cluster's centre), the cell, and room for the force on each listed bead.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cgff.compiling import inlined
+from cgff.kernels.layout import (
+    SHEAR,
+    VIRIAL,
+    Cell,
+    Triple,
+    add_triple,
+    added,
+    is_slanted,
+    multiplied,
+    scaled,
+    separations,
+    sheared,
+    single,
+    tick_lengths,
+    totals,
+)
+from cgff.kernels.neighbours import Neighbours, offsets
+from cgff.kernels.simd import (
+    add_rows,
+    column_totals,
+    load,
+    load_rows,
+    repeat_row,
+    rotated,
+    scatter,
+    splat,
+    store,
+    store_four_sums,
+    store_two_sums,
+    to_float,
+)
+from cgff.kernels.vector import LANES, ROW
+
+BATCH = 128  # List entries in a pass, so that its work space stays in the first-level cache.
+
+
+@inlined
+def place_points(
+    near: Neighbours,
+    place: int,
+    reach: int,
+    columns: Any,
+    positions: np.ndarray,
+    cell: Cell,
+    points: np.ndarray,
+) -> Any:
+    """The `work` of a cluster's NEAR or WHOLE list. The second half of `points` takes forces."""
+    cluster, centres, tick = near.owned[place], near.clusters.centres, tick_lengths(cell)
+    x, y, z = centres[0, cluster], centres[1, cluster], centres[2, cluster]
+    centre, straight = repeat_row(x, y, z, 0), repeat_row(tick[0], tick[1], tick[2], 0)
+    start, length = near.starts[place], near.lengths[place, reach]
+    if is_slanted(cell):
+        by_next, by_last = repeat_row(tick[3], tick[5], 0, 0), repeat_row(tick[4], 0, 0, 0)
+        for k in range(0, length, 4):
+            rows = to_float(load_rows(positions, near.beads, start + k) - centre)
+            slid = rotated(rows) * by_next + rotated(rotated(rows)) * by_last
+            store(points, k * ROW, rows * straight + slid)
+    else:
+        for k in range(0, length, 4):
+            rows = to_float(load_rows(positions, near.beads, start + k) - centre)
+            store(points, k * ROW, rows * straight)
+    lanes = separations(columns, (x, y, z), tick)
+    return start, length, points, lanes, single(cell, 1.0), points[points.size // 2 :]
+
+
+@inlined
+def no_sums() -> Any:
+    """The pull on the cluster's beads, and the virial and shear of pairs that need images."""
+    zeros = splat(0), splat(0), splat(0)
+    return zeros, zeros, zeros
+
+
+@inlined
+def _add(sums: Any, arm: Triple, force: Triple, images: bool) -> Any:
+    pull, virial, shear = sums
+    if images:
+        virial, shear = added(virial, multiplied(arm, force)), added(shear, sheared(arm, force))
+    return added(pull, force), virial, shear
+
+
+@inlined
+def push_four(work: Any, k: int, strengths: Any, sums: Any, images: bool) -> Any:
+    """Keep the forces on the beads of four entries from `k`, and add to the cluster's `sums`."""
+    _, _, points, lanes, cell, pushes = work
+    a, b = offsets(points, k, lanes, cell, images), offsets(points, k + 1, lanes, cell, images)
+    c, d = offsets(points, k + 2, lanes, cell, images), offsets(points, k + 3, lanes, cell, images)
+    on_a, on_b = scaled(a, strengths[0]), scaled(b, strengths[1])
+    on_c, on_d = scaled(c, strengths[2]), scaled(d, strengths[3])
+    store_four_sums(pushes, k * ROW, on_a, on_b, on_c, on_d)
+    sums = _add(_add(sums, a, on_a, images), b, on_b, images)
+    return _add(_add(sums, c, on_c, images), d, on_d, images)
+
+
+@inlined
+def push_two(work: Any, k: int, strengths: Any, sums: Any, images: bool) -> Any:
+    """As `push_four`, for sixteen registers that hold half a vector each."""
+    _, _, points, lanes, cell, pushes = work
+    a, b = offsets(points, k, lanes, cell, images), offsets(points, k + 1, lanes, cell, images)
+    on_a, on_b = scaled(a, strengths[0]), scaled(b, strengths[1])
+    store_two_sums(pushes, k * ROW, on_a, on_b)
+    return _add(_add(sums, a, on_a, images), b, on_b, images)
+
+
+@inlined
+def deliver(
+    near: Neighbours, place: int, work: Any, own: Any, images: bool, forces: np.ndarray,
+    sums: np.ndarray,
+) -> None:  # fmt: skip
+    """Add a sweep's forces and virial to the thread's. `own` is what it made of `no_sums`.
+
+    With no images, the virial is a single sum of each bead's place times the force on it.
+    """
+    start, length, points, lanes, _, pushes = work
+    normal = turned = splat(0)
+    for k in range(0, length, 4):
+        rows, force = load(points, k * ROW), load(pushes, k * ROW)
+        normal, turned = normal + rows * force, turned + rotated(rows) * force
+        add_rows(forces, near.beads, start + k, force)
+    push = scaled(own[0], -1)
+    scatter(forces, near.members, near.owned[place] * LANES, push[0], push[1], push[2])
+    virial, shear = own[1], own[2]
+    if not images:
+        virial, shear = multiplied(lanes, push), sheared(lanes, push)
+        xy, yz, xz = column_totals(turned)
+        # The third product of `turned` is x times the force along z, so the cluster's must be too.
+        shear = shear[0], lanes[0] * push[2], shear[2]
+        add_triple(sums, VIRIAL, column_totals(normal))
+        add_triple(sums, SHEAR, (xy, xz, yz))
+    add_triple(sums, VIRIAL, totals(virial))
+    add_triple(sums, SHEAR, totals(shear))
