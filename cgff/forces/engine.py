@@ -74,6 +74,8 @@ class Engine:
         weight = self.split.far // self.split.near
         self._once(xyz, box, layout.FORCES, weight)
         both = self._between_molecules()
+        if not self.split.near_cutoff:
+            return self._molecules.forces, 0 * both, both
         self._once(xyz, box, layout.FORCES, 0)
         near = self._between_molecules()
         return self._molecules.forces, near, (both - near) / weight

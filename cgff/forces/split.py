@@ -39,7 +39,7 @@ def split_system(interactions: Interactions, split: Split) -> openmm.System:
         if name in _BETWEEN_MOLECULES and split.near_cutoff:
             system.removeForce(index)
         elif name in (*_BETWEEN_MOLECULES, "pull"):
-            force.setForceGroup(NEAR_GROUP)
+            force.setForceGroup(NEAR_GROUP if split.near_cutoff else FAR_GROUP)
         else:
             far = term == "coulomb" and not isinstance(force, openmm.CustomBondForce)
             force.setForceGroup(FAR_GROUP if far else BONDED_GROUP)
