@@ -12,13 +12,17 @@ from cgff.dmd.layout import (
     CAGES,
     CHANGES,
     DONE,
+    EVENT,
     IMAGE,
     IMAGE_MASK,
     KIND,
     KIND_MASK,
+    LIGHTNESS,
     LISTS_FULL,
     NO_COLLISIONS,
+    PARTNER,
     PARTNER_MASK,
+    SEEN,
     VELOCITY,
     Bath,
     Beads,
@@ -29,8 +33,8 @@ from cgff.dmd.layout import (
     Scratch,
 )
 from cgff.dmd.lists import cage_of, change_side, make_lists, widen
-from cgff.dmd.schedule import book, clear, next_event, slot_count
-from cgff.dmd.warming import warm, warm_in_order
+from cgff.dmd.schedule import book, cancel, clear, next_event, set_time, slot_count
+from cgff.dmd.warming import next_due, warm, warm_in_order, warm_search
 
 # Within a window, the lists remember which pairs are in their wells. Fresh lists go by distance,
 # so a window never ends within this many ps of an event.
@@ -42,21 +46,24 @@ _MOVES = 4  # Of the box, in a window. Each costs about a sixth of the window's 
 
 @inlined
 def _predict(
-    rules: Rules, beads: Beads, lists: Lists, calendar: Calendar, bead: int, now: float, pace: float
-) -> None:
-    """Book the first event of one bead. Its partner is not told.
+    rules: Rules, beads: Beads, lists: Lists, calendar: Calendar,
+    bead: int, later: int, now: float, pace: float,
+) -> None:  # fmt: skip
+    """Find the first event of one bead, ready to be booked. Its partner is not told.
 
     Of any pair, the bead that changed last has seen the pair's event, and has booked it or an
     earlier one. A booking whose partner has since changed is made anew when its time comes.
+    The partners of the bead `later` are prefetched on the way, unless it is -1.
     """
-    start, count = bead * lists.entries.shape[1], lists.counts[bead]
+    room = lists.entries.shape[1]
     delay, event = earliest(
-        beads.motion, beads.shifts, rules.bounds, lists.work, lists.entries, start, count, bead, now
-    )
+        beads.motion, beads.shifts, rules.bounds, lists.work, lists.entries,
+        bead * room, lists.counts[bead], bead, later * room, now,
+    )  # fmt: skip
     partner = lists.entries[bead, event >> 1] & PARTNER_MASK
-    calendar.events[bead, 0], calendar.events[bead, 1] = event, partner
-    calendar.events[bead, 2] = beads.motion[partner, CHANGES]
-    book(calendar, bead, now + delay, pace)
+    calendar.records[bead, EVENT], calendar.records[bead, PARTNER] = event, partner
+    calendar.records[bead, SEEN] = beads.motion[partner, CHANGES]
+    set_time(calendar, bead, now + delay, pace)
 
 
 @inlined
@@ -80,7 +87,7 @@ def _collide(
     vz = motion[other, VELOCITY + 2] - motion[bead, VELOCITY + 2]
     x, y, z = x + vx * now, y + vy * now, z + vz * now
     rr, rv = x * x + y * y + z * z, x * vx + y * vy + z * vz
-    mine, theirs = 1 / rules.masses[bead], 1 / rules.masses[other]
+    mine, theirs = motion[bead, LIGHTNESS], motion[other, LIGHTNESS]
     left = rv * rv - 2 * rules.rises[kind, outward] * rr * (mine + theirs)
     passes = int(left > 0)
     after = math.sqrt(left if passes else rv * rv) * (1 - 2 * (passes ^ outward))
@@ -119,36 +126,46 @@ def _events(
     clear(calendar)
     widest = 0.0
     for place in range(len(grid.order)):
-        warm_in_order(beads, lists, grid.order, place)
-        _predict(rules, beads, lists, calendar, grid.order[place], 0.0, pace)
+        later = warm_in_order(beads, lists, calendar, grid.order, place)
+        _predict(rules, beads, lists, calendar, grid.order[place], later, 0.0, pace)
         widest = max(widest, rules.cages[cage_of(lists, grid.order[place])])
+        if place:
+            book(calendar, grid.order[place - 1])
+    book(calendar, grid.order[len(grid.order) - 1])
     ghost = np.random.standard_exponential() / rate if rate else math.inf
-    now, last, slot, collisions = 0.0, 0.0, 1, 0
-    scout = 0, len(grid.order), len(grid.order)
+    now, last, slot, collisions = 0.0, 0.0, 0, 0
+    scout, taken = (0, 0, 0), 0
     while True:
         slot, bead, time = next_event(calendar, slot)
         if min(time, ghost) > max(span, last + _CLEARANCE) + _CLEARANCE:
             return DONE, max(span, last + _CLEARANCE), collisions
-        event, other = calendar.events[bead, 0], -1
+        event, other = calendar.records[bead, EVENT], -1
         outgrown = event < 2 and time <= ghost and cage_of(lists, bead) == CAGES - 1
         if outgrown or (collisions >= most and min(time, ghost) > last + _AT_ONCE):
             return DONE, (now + min(time, ghost)) / 2, collisions
         if ghost < time:
             now, ghost = ghost, ghost + np.random.standard_exponential() / rate
-            bead, slot = _thermalise(rules, beads.motion, bath, now), 1 + int(now * pace)
+            bead, slot = _thermalise(rules, beads.motion, bath, now), int(now * pace)
         else:
-            now, partner = time, calendar.events[bead, 1]
+            now, partner = time, calendar.records[bead, PARTNER]
             if event < 2:
+                warm_search(rules, grid, bead)
                 if not widen(rules, beads, grid, lists, bead, widest, slack):
                     return LISTS_FULL, now, collisions
                 widest = max(widest, rules.cages[cage_of(lists, bead)])
-            elif beads.motion[partner, CHANGES] == calendar.events[bead, 2]:
+            elif beads.motion[partner, CHANGES] == calendar.records[bead, SEEN]:
                 _collide(rules, beads, lists, bead, event, now, virial)
                 other, last, collisions = partner, now, collisions + 1
-        scout = warm(rules, beads, lists, calendar, slot, scout)
-        while bead >= 0:
-            _predict(rules, beads, lists, calendar, bead, now, pace)
-            bead, other = other, -1
+        each, waiting = bead, other
+        while each >= 0:
+            cancel(calendar, each)
+            later, taken = next_due(calendar, scout, taken)
+            _predict(rules, beads, lists, calendar, each, later, now, pace)
+            each, waiting = waiting, -1
+        scout = warm(beads, lists, calendar, slot, scout)
+        book(calendar, bead)
+        if other >= 0:
+            book(calendar, other)
 
 
 @entry

@@ -6,9 +6,9 @@ import numpy as np
 
 from cgff.compiling import entry, inlined, kernel
 from cgff.dmd.lanes import sift
-from cgff.dmd.layout import IMAGE, IMAGES, INSIDE, PARTNER_MASK, Beads, Grid, Rules
+from cgff.dmd.layout import IMAGE, IMAGES, INSIDE, NEARBY, PARTNER_MASK, Beads, Grid, Rules
 
-_CELLS_PER_ROW_WIDTH = 6
+CELLS_PER_ROW_WIDTH = 6
 
 # What a search must find: pairs near a core, those near an edge too, or all in their wells too.
 CORES, BOUNDS, WELLS = range(3)
@@ -31,14 +31,14 @@ def anchor(rules: Rules, beads: Beads, grid: Grid) -> None:
         grid.lengths[axis] = lengths[axis]
     width, cells = rules.reach, len(grid.starts)
     while cells > len(grid.starts) - 2:
-        shape[0] = int(_CELLS_PER_ROW_WIDTH * lengths[0] / width) + 1
+        shape[0] = int(CELLS_PER_ROW_WIDTH * lengths[0] / width) + 1
         shape[1], shape[2] = max(int(lengths[1] / width), 1), max(int(lengths[2] / width), 1)
         width, cells = 1.2 * width, shape[0] * shape[1] * shape[2]
     for cell in range(cells + 2):
         grid.starts[cell] = 0
     for bead in range(count):
         cell = 0
-        for axis in range(2, -1, -1):
+        for axis in (1, 2, 0):
             position = motion[bead, axis]
             if not 0 <= position < lengths[axis]:
                 wraps = math.floor(position / lengths[axis])
@@ -84,16 +84,16 @@ def search(
     nx, ny, nz = grid.shape[0], grid.shape[1], grid.shape[2]
     per_x, per_y, per_z = nx / lengths[0], ny / lengths[1], nz / lengths[2]
     x, y, z = grid.points[0, place], grid.points[1, place], grid.points[2, place]
-    own_z, own_y = divmod(grid.cells[bead] // nx, ny)
+    own_y, own_z = divmod(grid.cells[bead] // nx, nz)
     left, right = _span(x, far, per_x, nx)
     front, back = _span(y, far, per_y, ny)
     bottom, top = _span(z, far, per_z, nz)
     count = 0
-    for layer in range(own_z if once else bottom, top + 1):
-        cell_z, digit_z = _wrap(layer, nz)
-        for line in range(own_y if once and layer == own_z else front, back + 1):
-            cell_y, digit_y = _wrap(line, ny)
-            row, own_row = (cell_z * ny + cell_y) * nx, once and layer == own_z and line == own_y
+    for line in range(own_y if once else front, back + 1):
+        cell_y, digit_y = _wrap(line, ny)
+        for layer in range(own_z if once and line == own_y else bottom, top + 1):
+            cell_z, digit_z = _wrap(layer, nz)
+            row, own_row = (cell_y * nz + cell_z) * nx, once and layer == own_z and line == own_y
             for digit_x in range(1 if own_row else int(left >= 0), 2 + int(right >= nx)):
                 shift, image = (digit_x - 1) * nx, 9 * digit_x + 3 * digit_y + digit_z
                 first = grid.starts[row + max(left - shift, 0)]
@@ -134,9 +134,11 @@ def separation(beads: Beads, bead: int, other: int, image: int) -> tuple[float, 
 
 @inlined
 def is_excluded(rules: Rules, bead: int, other: int) -> bool:
-    if rules.molecules[bead] != rules.molecules[other]:
-        return False
-    excluded = bead == other
+    bit = NEARBY + other - bead if abs(other - bead) < NEARBY else 0
+    excluded = rules.nearby[bead] >> bit & 1 == 1
+    if not rules.nearby[bead] & 1 or bit:
+        return excluded
+    excluded = False
     for number in range(rules.tether_starts[bead], rules.tether_starts[bead + 1]):
         excluded |= rules.tethers[number] & PARTNER_MASK == other
     return excluded

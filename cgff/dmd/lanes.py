@@ -92,6 +92,13 @@ def _load(builder: Any, data: Any, index: Any, count: int) -> _Lanes:
     return _Lanes(builder, builder.load(_address(builder, data, index, count), align=4))
 
 
+def _prefetch(builder: Any, array: Any, index: Any) -> None:
+    address = builder.bitcast(builder.gep(array, [index]), cgutils.voidptr_t)
+    signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+
 def _columns(a: _Lanes, b: _Lanes, c: _Lanes, d: _Lanes) -> tuple[_Lanes, _Lanes, _Lanes]:
     """The x, y and z of four rows."""
     even = a.pick(b, (0, 4, 2, 6)), c.pick(d, (0, 4, 2, 6))
@@ -130,18 +137,24 @@ def _loop(result: Any, *scalars: Any) -> Callable[[Callable[..., Any]], Any]:
     return wrap
 
 
-@_loop(types.Tuple((types.float64, types.int64)), *[types.int64] * 3, types.float64)
+@_loop(types.Tuple((types.float64, types.int64)), *[types.int64] * 4, types.float64)
 def earliest(builder: Any, *arguments: Any) -> tuple[Any, Any]:
     """The delay until the first of a bead's pairs meets a bound, and 2 x its place + 1 if outward.
 
     The pairs are entries[start : start + count]. Up to three more are read, and ignored.
+    Unless `later` is negative, the partners in as many entries from there are prefetched. Spread
+    among the arithmetic, that costs less than it does in a loop of its own.
     """
-    motion, shifts, bounds, work, entries, start, count, bead, now = arguments
+    motion, shifts, bounds, work, entries, start, count, bead, later, now = arguments
 
     def field(entry: Any, shift: int, mask: int, width: int) -> Any:
         return builder.mul(
             builder.and_(builder.lshr(entry, _LONG(shift)), _LONG(mask)), _LONG(width)
         )
+
+    def entry_at(first: Any, place: Any, lane: int) -> Any:
+        index = builder.add(builder.add(first, place), _LONG(lane))
+        return builder.load(builder.gep(entries, [index], inbounds=True))
 
     def held(place: Any, part: int) -> Any:
         return builder.add(builder.mul(place, _LONG(3)), _LONG(4 * part))
@@ -154,13 +167,15 @@ def earliest(builder: Any, *arguments: Any) -> tuple[Any, Any]:
     with cgutils.for_range_slice(builder, _LONG(0), count, _LONG(4)) as (place, _):
         positions, velocities, limits = [], [], []
         for lane in range(4):
-            index = builder.add(builder.add(start, place), _LONG(lane))
-            entry = builder.load(builder.gep(entries, [index], inbounds=True))
+            entry = entry_at(start, place, lane)
             position, velocity = row(field(entry, 0, PARTNER_MASK, 8))
             shift = _load(builder, shifts, field(entry, IMAGE, IMAGE_MASK, 4), 4)
             positions.append(position + shift)
             velocities.append(velocity)
             limits.append(_load(builder, bounds, field(entry, KIND, KIND_MASK, 2), 2))
+        with builder.if_then(builder.icmp_signed(">=", later, _LONG(0))):
+            for lane in range(4):
+                _prefetch(builder, motion, field(entry_at(later, place, lane), 0, PARTNER_MASK, 8))
         v = [a - b for a, b in zip(_columns(*velocities), own_velocity, strict=True)]
         r = [a - b + c * now for a, b, c in zip(_columns(*positions), own_position, v, strict=True)]
         even, odd = (limits[n].pick(limits[n + 2], range(4)) for n in range(2))
@@ -234,8 +249,5 @@ def sift(builder: Any, *arguments: Any) -> Any:
 @_loop(types.none, types.int64)
 def prefetch(builder: Any, array: Any, index: Any) -> Any:
     """Start to bring an element into the cache. It need not exist."""
-    address = builder.bitcast(builder.gep(array, [index]), cgutils.voidptr_t)
-    signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+    _prefetch(builder, array, index)
     return cgutils.voidptr_t(None)

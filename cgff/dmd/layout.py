@@ -11,8 +11,12 @@ PARTNER_MASK, IMAGE_MASK, KIND_MASK = (1 << IMAGE) - 1, 0xFF, 0xFFFF
 IMAGES = 27  # Image n is shifted by n // 9 - 1, n // 3 % 3 - 1 and n % 3 - 1 sides.
 SAME_IMAGE = 13
 
+NEARBY = 16  # Half the bits of `Rules.nearby`.
 CAGES = 8  # The first kinds are cages of growing size. Those of the pairs follow.
-CHANGES, VELOCITY = 3, 4  # Columns of `Beads.motion`.
+CHANGES, VELOCITY, LIGHTNESS = 3, 4, 7  # Columns of `Beads.motion`.
+AFTER, BEFORE, EVENT, PARTNER, SEEN = range(5)  # Columns of `Calendar.records`.
+RECORD, TIME = 8, 3  # The length of such a row, and a column of `Calendar.times`.
+RING = 8  # The length of `Calendar.scouted` and `Calendar.due`.
 
 TOLERANCE = 1e-9  # nm by which rounding may break a limit.
 INSIDE = 1 - 2e-13  # Of an edge's square. A pair right on the edge is outside, however it rounds.
@@ -29,6 +33,8 @@ class Rules(NamedTuple):
     cores, edges, depths: for two types. With no depth, the edge is the core.
     widest: for each type, its largest core and edge. cages: their radii.
     tethers: list entries with no image, those of a bead from tether_starts[bead].
+    nearby: for each bead, bit NEARBY + n says whether it is tethered to the bead n further on, or
+    is that bead. Bit 0 says whether it has any tether beyond those.
     molecules: for each bead, the number of the group that tethers join it to.
     """
 
@@ -37,6 +43,7 @@ class Rules(NamedTuple):
     molecules: np.ndarray
     tether_starts: np.ndarray
     tethers: np.ndarray
+    nearby: np.ndarray
     bounds: np.ndarray
     rises: np.ndarray
     cores: np.ndarray
@@ -49,7 +56,8 @@ class Rules(NamedTuple):
 
 class Beads(NamedTuple):
     """motion: x, y, z at the window's start had the velocity never changed, the number of its
-    changes, vx, vy, vz, 0. Row count + n is bead n's anchor: where it really was then, at rest.
+    changes, vx, vy, vz, one over the mass. Row count + n is bead n's anchor: where it really was
+    then, at rest.
     wraps: the sides to add to a position to make molecules whole and paths continuous.
     shifts: a row of x, y, z, 0 for each image.
     """
@@ -62,6 +70,8 @@ class Beads(NamedTuple):
 
 class Grid(NamedTuple):
     """The anchors as they were set, sorted into rows along x, and each row into short cells.
+
+    The rows go by y and then by z, so that a pass through a bilayer visits each patch of it once.
 
     lengths, shape: the box, and its cells along x, y, z.
     starts: each cell's first place. order: each place's bead.
@@ -97,15 +107,20 @@ class Lists(NamedTuple):
 class Calendar(NamedTuple):
     """Each bead's next event, in a linked list for each short slot of the window.
 
-    events: for each bead, twice the place in its list plus 1 if outward, the partner, and the
-    partner's changes.
-    after, before: links. Node count + n is the head of slot n, and node `count` also ends lists.
+    records: a row for each bead, half a cache line long: its links, its event (twice the place in
+    its list, plus 1 if outward), the partner, the partner's changes and the time. One more row
+    ends every list.
+    times: the same memory, as rows of floats.
+    links: the same memory, flat, and then the head of each slot. A link is an index into it.
+    scouted, due: rings of the beads whose events are about to come, and of those that are then
+    likely to be predicted. They serve only to prefetch.
     """
 
+    records: np.ndarray
     times: np.ndarray
-    events: np.ndarray
-    after: np.ndarray
-    before: np.ndarray
+    links: np.ndarray
+    scouted: np.ndarray
+    due: np.ndarray
 
 
 class Bath(NamedTuple):

@@ -40,23 +40,31 @@ def _add(rules: Rules, lists: Lists, bead: int, other: int, image: int, square: 
     return True
 
 
+@inlined
+def _begin(rules: Rules, beads: Beads, lists: Lists, bead: int) -> None:
+    """Fill in the cage and the tethers."""
+    wraps, first = beads.wraps, rules.tether_starts[bead]
+    lists.entries[bead, 0] = len(rules.types) + bead | SAME_IMAGE << IMAGE
+    for number in range(first, rules.tether_starts[bead + 1]):
+        other, image = rules.tethers[number] & PARTNER_MASK, 0
+        for axis in range(3):
+            image = 3 * image + wraps[other, axis] - wraps[bead, axis] + 1
+        lists.entries[bead, 1 + number - first] = rules.tethers[number] | image << IMAGE
+
+
 @kernel
 def make_lists(rules: Rules, beads: Beads, grid: Grid, lists: Lists, slack: float) -> bool:
     """For beads that were just anchored. Returns whether there was room."""
-    count, wraps, radius = len(rules.types), beads.wraps, rules.cages[0]
+    count, radius = len(rules.types), rules.cages[0]
     for bead in range(count):
-        lists.entries[bead, 0] = count + bead | SAME_IMAGE << IMAGE
-        place = 1
-        for number in range(rules.tether_starts[bead], rules.tether_starts[bead + 1]):
-            other, image = rules.tethers[number] & PARTNER_MASK, 0
-            for axis in range(3):
-                image = 3 * image + wraps[other, axis] - wraps[bead, axis] + 1
-            lists.entries[bead, place] = rules.tethers[number] | image << IMAGE
-            place += 1
-        lists.counts[bead] = place
+        lists.counts[bead] = first_pair(rules, bead)
     for place in range(count):
-        bead = grid.order[place]
-        prefetch(beads.motion, 8 * (count + grid.order[min(place + 2, count - 1)]))
+        bead, soon = grid.order[place], grid.order[min(place + 2, count - 1)]
+        prefetch(beads.motion, 8 * soon)
+        prefetch(beads.wraps, 3 * soon)
+        prefetch(rules.tethers, rules.tether_starts[soon])
+        prefetch(lists.entries, soon * lists.entries.shape[1])
+        _begin(rules, beads, lists, bead)
         found = search(rules, grid, bead, radius + slack, radius, BOUNDS, True)
         for number in range(found):
             other = hit(grid, number)[0]
@@ -111,9 +119,19 @@ def widen(
     radius = rules.cages[cage_of(lists, bead)]
     grid.points[3, grid.places[bead]] = radius
     _mark(rules, lists, bead, 1)
-    for number in range(search(rules, grid, bead, radius + slack, widest, BOUNDS, False)):
+    found, new = search(rules, grid, bead, radius + slack, widest, BOUNDS, False), 0
+    for number in range(found):
         other, image = hit(grid, number)
-        if not lists.listed[other] >> image & 1 and not is_excluded(rules, bead, other):
+        grid.found[new] = grid.found[number]
+        new += 1 - (lists.listed[other] >> image & 1)
+    for number in range(new):
+        other = hit(grid, number)[0]
+        prefetch(beads.motion, 8 * (count + other))
+        prefetch(rules.types, other)
+        prefetch(lists.entries, other * lists.entries.shape[1] + lists.counts[other])
+    for number in range(new):
+        other, image = hit(grid, number)
+        if not is_excluded(rules, bead, other):
             x, y, z = separation(beads, count + bead, count + other, image)
             room &= _add(rules, lists, bead, other, image, x * x + y * y + z * z)
     _mark(rules, lists, bead, 0)

@@ -4,9 +4,22 @@ import math
 
 import numpy as np
 
-from cgff.dmd.layout import IMAGES, VELOCITY, Beads, Calendar, Grid, Lists, Rules, Scratch
+from cgff.dmd.layout import (
+    IMAGES,
+    LIGHTNESS,
+    RECORD,
+    RING,
+    VELOCITY,
+    Beads,
+    Calendar,
+    Grid,
+    Lists,
+    Rules,
+    Scratch,
+)
 
 _LINE, _HUGE_PAGE = 64, 1 << 21  # bytes
+_SLOTS = 3  # Of the calendar, for each bead.
 _SET_BITS = np.array(
     [sorted(range(8), key=lambda lane: not byte >> lane & 1) for byte in range(256)], np.int32
 )
@@ -37,6 +50,7 @@ class Memory:
         count = self._count
         motion = self._zeros(float, 2 * count, 8)
         motion[:count, :3], motion[:count, VELOCITY : VELOCITY + 3] = whole, velocities
+        motion[:count, LIGHTNESS] = 1 / self._rules.masses
         wraps, shifts = self._zeros(np.int64, count, 3), self._zeros(float, IMAGES, 4)
         return Beads(motion, wraps, sides.copy(), shifts)
 
@@ -60,11 +74,10 @@ class Memory:
         return Lists(entries, counts, listed, self._zeros(float, 3 * room), self._zeros(int, room))
 
     def calendar(self) -> Calendar:
-        count = self._count
-        after, before = self._zeros(np.int32, 2, 4 * count + 2)
-        return Calendar(
-            self._zeros(float, count), self._zeros(np.int32, count + 1, 4), after, before
-        )
+        count, words = self._count, RECORD * (self._count + 1)
+        links = self._zeros(np.int32, words + _SLOTS * count + 1)
+        records = links[:words].reshape(-1, RECORD)
+        return Calendar(records, records.view(float), links, *np.full((2, RING), count))
 
     def scratch(self, steps: int) -> Scratch:
         sizes = np.bincount(self._rules.molecules)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, shortest_path
 
 from cgff.dmd.grid import survey
-from cgff.dmd.layout import CAGES, KIND, KIND_MASK, TOLERANCE, Rules
+from cgff.dmd.layout import CAGES, KIND, KIND_MASK, NEARBY, TOLERANCE, Rules
 from cgff.dmd.memory import Memory
 from cgff.errors import InputError
 from cgff.model.interactions import Interactions
@@ -150,12 +150,16 @@ def _rules(interactions: Interactions, molecules: np.ndarray) -> Rules:
             f"the square of the first, plus the second, must be at most {KIND_MASK - CAGES}."
         )
     order = np.argsort(first, kind="stable")
+    nearby, apart = np.full(len(interactions), 1 << NEARBY, np.uint32), second - first
+    bits = np.where(abs(apart) < NEARBY, NEARBY + apart, 0)
+    np.bitwise_or.at(nearby, first, (1 << bits).astype(np.uint32))
     return Rules(
         types=interactions.types.astype(np.int32),
         masses=interactions.masses.astype(float),
         molecules=molecules.astype(np.int32),
         tether_starts=np.searchsorted(first[order], np.arange(len(interactions) + 1)),
         tethers=tethers[order],
+        nearby=nearby,
         bounds=np.array(kinds)[:, :2].copy(),
         rises=np.array(kinds)[:, 2:].copy(),
         cores=cores,

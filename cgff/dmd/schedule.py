@@ -3,52 +3,67 @@
 import math
 
 from cgff.compiling import inlined
-from cgff.dmd.layout import Calendar
+from cgff.dmd.lanes import prefetch
+from cgff.dmd.layout import AFTER, BEFORE, RECORD, TIME, Calendar
+
+
+@inlined
+def head(calendar: Calendar, slot: int) -> int:
+    return RECORD * len(calendar.records) + slot
+
+
+@inlined
+def list_end(calendar: Calendar) -> int:
+    return RECORD * (len(calendar.records) - 1)
 
 
 @inlined
 def slot_count(calendar: Calendar) -> int:
-    """Slots count from 1. One more after these takes every event beyond the window."""
-    return len(calendar.after) - len(calendar.times) - 2
+    """Slots count from 0. One more after these takes every event beyond the window."""
+    return len(calendar.links) - head(calendar, 1)
 
 
 @inlined
 def clear(calendar: Calendar) -> None:
-    end = len(calendar.times)
-    for node in range(len(calendar.after)):
-        calendar.after[node] = calendar.before[node] = end
+    """Empty every slot. No bead is then booked, so none may be cancelled."""
+    for link in range(head(calendar, 0), len(calendar.links)):
+        calendar.links[link] = list_end(calendar)
 
 
 @inlined
 def cancel(calendar: Calendar, bead: int) -> None:
-    after, before = calendar.after, calendar.before
-    after[before[bead]], before[after[bead]] = after[bead], before[bead]
-    after[bead] = before[bead] = len(calendar.times)
+    after, before = calendar.records[bead, AFTER], calendar.records[bead, BEFORE]
+    calendar.links[before], calendar.links[after + BEFORE] = after, before
 
 
 @inlined
-def book(calendar: Calendar, bead: int, time: float, slots_per_ps: float) -> None:
-    """Move a bead's event to a new time."""
-    cancel(calendar, bead)
-    after, before = calendar.after, calendar.before
-    head = len(calendar.times) + 1 + int(min(time * slots_per_ps, slot_count(calendar)))
-    first = after[head]
-    after[head], after[bead], before[bead], before[first] = bead, first, head, bead
-    calendar.times[bead] = time
+def set_time(calendar: Calendar, bead: int, time: float, slots_per_ps: float) -> None:
+    """For a bead that is not booked. Work done between this and `book` hides a wait for memory."""
+    link = head(calendar, int(min(time * slots_per_ps, slot_count(calendar))))
+    calendar.times[bead, TIME], calendar.records[bead, BEFORE] = time, link
+    prefetch(calendar.links, link)
+
+
+@inlined
+def book(calendar: Calendar, bead: int) -> None:
+    links, link = calendar.links, calendar.records[bead, BEFORE]
+    first = links[link]
+    calendar.records[bead, AFTER] = first
+    links[link] = links[first + BEFORE] = RECORD * bead
 
 
 @inlined
 def next_event(calendar: Calendar, slot: int) -> tuple[int, int, float]:
     """The slot, bead and time of the first event in `slot` or later."""
-    end = len(calendar.times)
-    while slot <= slot_count(calendar):
-        bead = calendar.after[end + slot]
+    end = len(calendar.records) - 1
+    while slot < slot_count(calendar):
+        bead = calendar.links[head(calendar, slot)] // RECORD
         if bead != end:
-            time, other = calendar.times[bead], calendar.after[bead]
+            time, other = calendar.times[bead, TIME], calendar.records[bead, AFTER] // RECORD
             while other != end:
-                if calendar.times[other] < time:
-                    bead, time = other, calendar.times[other]
-                other = calendar.after[other]
+                if calendar.times[other, TIME] < time:
+                    bead, time = other, calendar.times[other, TIME]
+                other = calendar.records[other, AFTER] // RECORD
             return slot, bead, time
         slot += 1
     return slot, 0, math.inf

@@ -1,66 +1,110 @@
 """Events come from all over the box, so most of their time would go in waiting for memory.
 
 What the next few will read is asked for ahead, in stages, since each names the next addresses.
+Nothing here has any effect on a result.
 """
 
 import numpy as np
 
 from cgff.compiling import inlined
+from cgff.dmd.grid import CELLS_PER_ROW_WIDTH
 from cgff.dmd.lanes import prefetch
-from cgff.dmd.layout import PARTNER_MASK, Beads, Calendar, Lists, Rules
-from cgff.dmd.schedule import slot_count
+from cgff.dmd.layout import (
+    AFTER,
+    CHANGES,
+    PARTNER,
+    RECORD,
+    RING,
+    SEEN,
+    Beads,
+    Calendar,
+    Grid,
+    Lists,
+    Rules,
+)
+from cgff.dmd.schedule import head, slot_count
 
-Scout = tuple[int, int, int]  # A slot, and the beads of the last two events that it passed.
+Scout = tuple[int, int, int]  # Its slot, and the beads that it has put in `scouted` and in `due`.
 
-_LEAD = 4
+_LEAD = 16  # Slots by which the scout keeps ahead.
+_LAG = 3  # Events between two stages.
 _LARGE = 8000  # Beads, beyond which their motion no longer stays in the nearer caches.
-_USUAL_LIST = 32  # No row of entries is shorter.
+_USUAL_LIST = 40
 
 
 @inlined
-def _own(beads: Beads, lists: Lists, bead: int) -> None:
+def _own(beads: Beads, lists: Lists, calendar: Calendar, bead: int) -> None:
     prefetch(beads.motion, 8 * bead)
-    prefetch(beads.motion, 8 * (bead + len(lists.counts)))
+    prefetch(calendar.records, RECORD * bead)
     prefetch(lists.counts, bead)
     for place in range(0, _USUAL_LIST, 8):
         prefetch(lists.entries, bead * lists.entries.shape[1] + place)
 
 
 @inlined
-def _partners(beads: Beads, lists: Lists, bead: int) -> None:
-    for place in range(_USUAL_LIST):
-        prefetch(beads.motion, 8 * (lists.entries[bead, place] & PARTNER_MASK))
+def warm_in_order(
+    beads: Beads, lists: Lists, calendar: Calendar, order: np.ndarray, place: int
+) -> int:
+    """For a pass through the beads in this order. Returns a bead whose partners are due, or -1."""
+    if len(order) <= _LARGE or place + 2 * _LAG >= len(order):
+        return -1
+    _own(beads, lists, calendar, order[place + 2 * _LAG])
+    return order[place + 2]
 
 
 @inlined
-def warm_in_order(beads: Beads, lists: Lists, order: np.ndarray, place: int) -> None:
-    """For a pass through the beads in this order."""
-    if len(order) > _LARGE and place + _LEAD < len(order):
-        _own(beads, lists, order[place + _LEAD])
-        _partners(beads, lists, order[place + 1])
+def warm(beads: Beads, lists: Lists, calendar: Calendar, slot: int, scout: Scout) -> Scout:
+    """Keep the scout ahead in the calendar, whose present slot is `slot`."""
+    (ahead, passed, queued), end = scout, len(lists.counts)
+    records, scouted, last = calendar.records, calendar.scouted, slot_count(calendar) - 1
+    bead = end
+    while bead != end or ahead < min(slot + _LEAD, last):
+        if bead == end:
+            ahead += 1
+            bead = calendar.links[head(calendar, ahead)] // RECORD
+            prefetch(calendar.links, calendar.links[head(calendar, min(ahead + _LEAD, last))])
+            continue
+        passed += 1
+        scouted[passed % RING] = bead
+        _own(beads, lists, calendar, bead)
+
+        partner = records[scouted[(passed - _LAG) % RING], PARTNER]
+        if partner < end:  # Else it is an anchor, which has no list.
+            _own(beads, lists, calendar, partner)
+
+        first = scouted[(passed - 2 * _LAG) % RING]
+        second = records[first, PARTNER]
+        # Both beads of a pair may have booked its event, and then they are neighbours here.
+        if end > _LARGE and first != end and second != scouted[(passed - 2 * _LAG - 1) % RING]:
+            calendar.due[queued % RING], queued = first, queued + 1
+            if second < end and beads.motion[second, CHANGES] == records[first, SEEN]:
+                calendar.due[queued % RING], queued = second, queued + 1
+        bead = records[bead, AFTER] // RECORD
+    return ahead, passed, queued
 
 
 @inlined
-def warm(
-    rules: Rules, beads: Beads, lists: Lists, calendar: Calendar, slot: int, scout: Scout
-) -> Scout:
-    """Take the scout one event further through the calendar, whose present slot is `slot`."""
-    (ahead, newest, older), end = scout, len(lists.counts)
-    bead = calendar.after[newest]
-    if ahead < slot + _LEAD or newest == end:
-        ahead, bead = max(ahead, slot + _LEAD), end
-    while bead == end and ahead < min(slot + 4 * _LEAD, slot_count(calendar)):
-        ahead += 1
-        bead = calendar.after[end + ahead]
-    for each in (np.int64(bead), np.int64(calendar.events[newest, 1])):
-        _own(beads, lists, each)
-        prefetch(calendar.events, 4 * each)
-        prefetch(calendar.times, each)
-        prefetch(calendar.after, each)
-        prefetch(calendar.before, each)
-        prefetch(rules.masses, each)
-    if end > _LARGE and older != end:
-        _partners(beads, lists, older)
-        if calendar.events[older, 1] < end:  # Else it is an anchor, which has no list.
-            _partners(beads, lists, calendar.events[older, 1])
-    return ahead, int(bead), newest
+def next_due(calendar: Calendar, scout: Scout, taken: int) -> tuple[int, int]:
+    """A bead whose partners will soon be read, or -1, and the count of those taken or skipped."""
+    if taken == scout[2]:
+        return -1, taken
+    taken = max(taken, scout[2] - RING + 2)
+    return calendar.due[taken % RING], taken + 1
+
+
+@inlined
+def warm_search(rules: Rules, grid: Grid, bead: int) -> None:
+    """Ask for all the rows about a bead at once, where a search would wait for each in turn."""
+    if len(grid.order) <= _LARGE:
+        return
+    nx, ny, nz, stride = grid.shape[0], grid.shape[1], grid.shape[2], grid.points.shape[1]
+    own_row, along = divmod(grid.cells[bead], nx)
+    own_y, own_z = divmod(own_row, nz)
+    left, right = max(along - CELLS_PER_ROW_WIDTH, 0), min(along + CELLS_PER_ROW_WIDTH + 1, nx)
+    for line in range(max(own_y - 1, 0), min(own_y + 2, ny)):
+        for layer in range(max(own_z - 1, 0), min(own_z + 2, nz)):
+            row = (line * nz + layer) * nx
+            for place in range(grid.starts[row + left], grid.starts[row + right] + 15, 16):
+                prefetch(grid.order, place)
+                for part in (0, 1, 2, 3, 4 + rules.types[bead]):
+                    prefetch(grid.points, part * stride + place)

@@ -12,11 +12,16 @@ from hard_systems import (
     separations,
     spheres,
     stretches,
+    system_of,
     trimers,
 )
 
+import cgff
 from cgff.dmd import Engine
 from cgff.errors import InputError, SimulationError
+from cgff.model import Definition
+from cgff.model.molecule import Bead, Molecule
+from cgff.model.terms import SquareWell, Tether
 
 BATH = {"temperature": TEMPERATURE, "rate": 1.0}
 
@@ -85,6 +90,34 @@ def test_ten_million_collisions_conserve_energy_and_momentum_and_break_nothing()
         np.testing.assert_allclose(masses @ now.velocities, masses @ system.velocities, atol=1e-8)
         collisions += now.collisions
     assert collisions == 10**7
+
+
+@pytest.mark.parametrize("size", [16, 17, 40])
+def test_a_tether_between_the_ends_of_a_long_chain_leaves_them_no_core_or_well(size):
+    joined = [(n, n + 1) for n in range(size - 1)] + [(0, size - 1)]
+    ring = Molecule(
+        "R",
+        "other",
+        tuple(Bead(f"A{n}", "A", 40.0) for n in range(size)),
+        bonds=tuple(Tether(pair, 0.3, 0.39) for pair in joined),
+        exclusions=tuple(joined),
+    )
+    model = Definition("rings", (ring,), {("A", "A"): SquareWell(CORE, 0.6, THERMAL)}, cutoff=0.6)
+    system = system_of(cgff.ForceField(model), [ring] * 2, [5.0] * 3)
+    table = pair_table(system.interactions)
+    for now in stretches(system, 3, 2.0):
+        assert now.potential_energy == pytest.approx(plain_energy(table, now.xyz, now.lengths))
+
+
+def test_a_system_large_enough_to_prefetch_partners_conserves_energy():
+    lattice = 0.5 * np.indices((21, 21, 21)).reshape(3, -1).T
+    system = spheres(len(lattice), [10.5] * 3, THERMAL, lattice)
+    start = Engine(system.interactions).potential_energy(system.xyz, system.lengths)
+    now = next(stretches(system, 1, 1.0, rate=0.0))
+    assert now.collisions > 5 * len(lattice)
+    assert system.kinetic(now.velocities) + now.potential_energy == pytest.approx(
+        system.kinetic(system.velocities) + start, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("groups", [None, (0, 0, -1)])
