@@ -11,8 +11,15 @@ from cgff.forces.split import BONDED_GROUP, FAR_GROUP, NEAR_GROUP
 from cgff.model.definition import Definition, pair_key
 from cgff.model.molecule import Molecule
 from cgff.model.split import MOST_STEPS, MOST_SUBSTEPS, SINGLE, Split
+from cgff.model.terms import Angle
 
-_PHASE_PER_STEP = 0.8  # Radians of the fastest bond's vibration, at most.
+# The most radians that the fastest bond turns in the bonded, the near and the far interval. Slow
+# kicks that come once in its period, 6.3 radians, would drive it in resonance.
+_PHASES = 0.8, 1.7, 4.2
+# A harmonic angle's force jumps where it passes 180 degrees, and each passage heats. That counts
+# if the jump is over so many kJ/mol/rad and costs under so many kJ/mol, as in SPICA's cholesterol.
+_KINK_FORCE, _KINK_ENERGY = 50.0, 20.0
+_KINK_STEP = 0.0034  # ps
 _WARMEST = 400.0  # K. Above it, the intervals shrink as the beads speed up.
 _WALL = 1.2  # The near cutoff is at least so many times the size of the largest pair.
 
@@ -41,11 +48,20 @@ def choose_split(
     if model.near_interval is None or model.field or model.is_event_driven:
         return SINGLE
     unit = max(timestep, model.timestep) * max(temperature / _WARMEST, 1) ** 0.5
-    near = min(max(math.floor(model.near_interval / unit + 1e-6), 1), MOST_STEPS)
-    far = min((model.far_interval or 0) / unit + 1e-6, MOST_STEPS) // near if reach else 1
-    fastest = max(map(_fastest_bond, molecules), default=0.0)
-    substeps = min(max(math.ceil(fastest * timestep / _PHASE_PER_STEP), 1), MOST_SUBSTEPS)
-    return Split(substeps, near, near * max(int(far), 1), reach if far > 1 else 0.0)
+    fastest = max(1e-9, *map(_fastest_bond, molecules))
+    bonded, near, far = (phase / fastest for phase in _PHASES)
+    if any(map(_has_kink, molecules)):
+        bonded = min(bonded, _KINK_STEP)
+    near, far = min(near, model.near_interval), min(far, model.far_interval or 0)
+    near_steps = min(max(math.floor(near / unit + 1e-6), 1), MOST_STEPS)
+    cycle = int(min(far / unit + 1e-6, MOST_STEPS) // near_steps) if reach else 1
+    substeps = min(math.ceil(timestep / bonded), MOST_SUBSTEPS)
+    return Split(substeps, near_steps, near_steps * max(cycle, 1), reach if cycle > 1 else 0.0)
+
+
+def _has_kink(molecule: Molecule) -> bool:
+    bends = ((a.k, math.pi - a.angle) for a in molecule.angles if isinstance(a, Angle))
+    return any(2 * k * bend > _KINK_FORCE and k * bend**2 < _KINK_ENERGY for k, bend in bends)
 
 
 def _near_cutoff(model: Definition, molecules: Collection[Molecule]) -> float:
