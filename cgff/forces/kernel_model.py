@@ -12,7 +12,7 @@ from cgff.kernels.layout import aligned, aligned_copy, padded
 from cgff.kernels.mesh import Mesh, make_mesh, mesh_shape
 from cgff.kernels.neighbours import Neighbours, empty_neighbours
 from cgff.kernels.pairs import BLOCKS, Pairs
-from cgff.kernels.sweeps import BATCH
+from cgff.kernels.sweeps import BATCH, KEPT
 from cgff.kernels.tables import Tables, make_tables
 from cgff.kernels.vector import LANES, ROW
 from cgff.model.interactions import Interactions
@@ -89,7 +89,7 @@ class ModelMaker:
             constants,
             aligned((threads, LANES), np.int32),
             aligned((threads, kinds * BLOCKS * ROW * LANES)),
-            aligned((threads, BATCH * LANES)),
+            aligned((threads, BATCH * KEPT)),
         )
 
     def _short_range(self, near: Neighbours) -> Pairs | Tables:

@@ -112,7 +112,9 @@ def _harmonic(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any
 @inlined
 def _repulsion(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
     """An `inverse_power_table`, and the squared range."""
-    force, energy = inverse_powers(squared, _four(values, start), _four(values, start + 4))
+    force, energy = inverse_powers(
+        inverse_root(squared), _four(values, start), _four(values, start + 4)
+    )
     inside = squared < at(values, start + 9)
     return where(inside, force, 0), where(inside, energy - at(values, start + 8), 0)
 

@@ -10,6 +10,7 @@ from cgff.kernels.layout import (
     TICKS,
     Cell,
     Triple,
+    added,
     aligned,
     inverted,
     is_slanted,
@@ -32,6 +33,13 @@ class Boxes(NamedTuple):
 
 def empty_boxes(count: int) -> Boxes:
     return Boxes(aligned((3, padded(count)), np.int32), aligned((3, padded(count))))
+
+
+@inlined
+def box_of(boxes: Boxes, index: int) -> tuple[Triple, Triple]:
+    centres, halves = boxes
+    centre = centres[0, index], centres[1, index], centres[2, index]
+    return centre, (halves[0, index], halves[1, index], halves[2, index])
 
 
 @inlined
@@ -73,9 +81,14 @@ def needs_images(half: Triple, reach: float, cell: Cell) -> bool:
 def within(boxes: Boxes, start: int, centre: Triple, half: Triple, cell: Cell, reach: float) -> int:
     """One bit for each of LANES boxes: whether it may be within `reach` of the given one."""
     width = boxes.centres.shape[1]
-    x, y, z = separations(_columns(boxes.centres, start, width), centre, tick_lengths(cell))
-    wide_x, wide_y, wide_z = _columns(boxes.halves, start, width)
-    wide_x, wide_y, wide_z = wide_x + half[0], wide_y + half[1], wide_z + half[2]
+    apart = separations(_columns(boxes.centres, start, width), centre, tick_lengths(cell))
+    return in_reach(apart, added(_columns(boxes.halves, start, width), half), cell, reach)
+
+
+@inlined
+def in_reach(apart: Triple, half: Triple, cell: Cell, reach: float) -> int:
+    """The same for points, given as their `separations` from the centre of a box."""
+    (x, y, z), (wide_x, wide_y, wide_z) = apart, half
     if is_slanted(cell):
         rows = nearest(y * (1 / cell[1]))
         x, y = x - rows * cell[3], y - rows * cell[1]

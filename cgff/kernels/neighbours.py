@@ -11,7 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from cgff.compiling import inlined, kernel
-from cgff.kernels.bounds import MARGIN, Boxes, empty_boxes, enclose, needs_images, within
+from cgff.kernels.blocks import load_slot
+from cgff.kernels.bounds import (
+    MARGIN,
+    Boxes,
+    box_of,
+    empty_boxes,
+    enclose,
+    in_reach,
+    needs_images,
+    within,
+)
 from cgff.kernels.clusters import Tree, empty_tree
 from cgff.kernels.layout import (
     Cell,
@@ -65,7 +75,7 @@ class Neighbours(NamedTuple):
     beads: np.ndarray  # One row for each thread to fill.
     masks: np.ndarray
     blocked: np.ndarray  # Work space from here on.
-    further: np.ndarray
+    found: np.ndarray
     tree: Tree
 
 
@@ -180,9 +190,8 @@ def _own_points(
     near: Neighbours, cluster: int, centre: Triple, tick: Cell, points: np.ndarray
 ) -> None:
     """A row of each member's place from the centre, and then a row of -2 p and p^2 for each."""
-    slot, scratch = 3 * cluster * LANES, 2 * LANES * ROW
-    ticks = load(near.columns, slot), load(near.columns, slot + LANES)
-    x, y, z = separations((*ticks, load(near.columns, slot + 2 * LANES)), centre, tick)
+    x, y, z = separations(load_slot(near.columns, 3 * cluster * LANES), centre, tick)
+    scratch = 2 * LANES * ROW
     store(points, scratch, x)
     store(points, scratch + LANES, y)
     store(points, scratch + 2 * LANES, z)
@@ -196,22 +205,10 @@ def _own_points(
 
 
 @inlined
-def _find(
-    near: Neighbours, place: int, cell: Cell, reaches: Any, work: Any, end: int, limit: int
-) -> tuple[int, int]:
-    """Append the beads of later clusters within reach, the near ones first.
-
-    Returns the end of those and the end of all, which is -1 if it passes `limit`.
-    """
-    (points, further), cluster, others = work, near.owned[place], 0
-    tick, sides, count = tick_lengths(cell), single(cell, 1.0), len(near.starts)
-    centres, halves = near.clusters
-    centre = centres[0, cluster], centres[1, cluster], centres[2, cluster]
-    half = halves[0, cluster], halves[1, cluster], halves[2, cluster]
-    for length in (NEAR, WHOLE):
-        near.images[place, length] = needs_images(half, reaches[length], cell)
-    images, reach = near.images[place, WHOLE] or max(half) > _LARGEST_CLUSTER, reaches[WHOLE]
-    _own_points(near, cluster, centre, tick, points)
+def _candidates(near: Neighbours, cluster: int, cell: Cell, reach: float, found: np.ndarray) -> int:
+    """Put the beads of later clusters that are within reach of this one's box into `found`."""
+    (centre, half), tick = box_of(near.clusters, cluster), tick_lengths(cell)
+    wide, count, end = (splat(half[0]), splat(half[1]), splat(half[2])), len(near.starts), 0
     groups = (count + LANES - 1) // LANES
     for start in range(cluster // LANES // LANES * LANES, groups, LANES):
         close_groups = within(near.groups, start, centre, half, cell, reach)
@@ -226,18 +223,47 @@ def _find(
             while close:
                 slot = (first + lowest_bit(close)) * LANES
                 close &= close - 1
-                if end + others + 2 * LANES > limit:
-                    return end, -1
-                x, y, z = 3 * slot, 3 * slot + LANES, 3 * slot + 2 * LANES
-                ticks = load(near.columns, x), load(near.columns, y), load(near.columns, z)
-                lanes = separations(ticks, centre, tick)
-                least = _closest(points, lanes, sides) if images else _closest_nearby(points, lanes)
-                found = to_bits(least < reach * reach) & _first_lanes(near.size - slot)
-                nearer = found & to_bits(least < reaches[NEAR] * reaches[NEAR])
-                end = pack(near.beads, end, nearer, load(near.members, slot))
-                others = pack(further, others, found ^ nearer, load(near.members, slot))
+                lanes = separations(load_slot(near.columns, 3 * slot), centre, tick)
+                inside = in_reach(lanes, wide, cell, reach) & _first_lanes(near.size - slot)
+                end = pack(found, end, inside, load(near.members, slot))
+    return end
+
+
+@inlined
+def _find(
+    near: Neighbours, place: int, cell: Cell, reaches: Any, work: Any, end: int, limit: int
+) -> tuple[int, int]:
+    """Append the beads of later clusters within reach, the near ones first.
+
+    Returns the end of those and the end of all, which is -1 if it passes `limit`.
+    """
+    (positions, points, found), cluster, others = work, near.owned[place], 0
+    (centre, half), tick, sides = (
+        box_of(near.clusters, cluster),
+        tick_lengths(cell),
+        single(cell, 1.0),
+    )
+    for length in (NEAR, WHOLE):
+        near.images[place, length] = needs_images(half, reaches[length], cell)
+    images = near.images[place, WHOLE] or max(half) > _LARGEST_CLUSTER
+    _own_points(near, cluster, centre, tick, points)
+    count = _candidates(near, cluster, cell, reaches[WHOLE], found)
+    if end + count + 2 * LANES > limit:
+        return end, -1
+    # Two loops, whose chains of arithmetic are short enough to overlap.
+    squares = points[points.size // 2 :]
+    for index in range(0, count, LANES):
+        lanes = separations(gather(positions, found, index), centre, tick)
+        least = _closest(points, lanes, sides) if images else _closest_nearby(points, lanes)
+        store(squares, index, least)
+    for index in range(0, count, LANES):
+        least, beads = load(squares, index), load(found, index)
+        reached = to_bits(least < reaches[WHOLE] ** 2) & _first_lanes(count - index)
+        nearer = reached & to_bits(least < reaches[NEAR] ** 2)
+        end = pack(near.beads, end, nearer, beads)
+        others = pack(found, others, reached ^ nearer, beads)
     for index in range(0, others, LANES):
-        store(near.beads, end + index, load(further, index))
+        store(near.beads, end + index, load(found, index))
     return end, end + others
 
 
@@ -277,7 +303,7 @@ def find_neighbours(
     limit = start + near.beads.shape[1] - BLANKS - LANES
     reaches = reaches[NEAR] + MARGIN, reaches[WHOLE] + MARGIN
     for place in range(near.owned_starts[thread], near.owned_starts[thread + 1]):
-        cluster, work = near.owned[place], (points, near.further[thread])
+        cluster, work = near.owned[place], (positions, points, near.found[thread])
         if start > limit:
             return False
         store(near.beads, start, load(near.members, cluster * LANES))

@@ -10,12 +10,14 @@ import numpy as np
 
 from cgff.compiling import inlined, kernel
 from cgff.kernels import radial
+from cgff.kernels.blocks import SLOT, store_slot
 from cgff.kernels.layout import WITH_ENERGY, Cell, Triple, dot
 from cgff.kernels.neighbours import NEAR, WHOLE, Neighbours, offsets
 from cgff.kernels.simd import (
     align_stack,
     at,
     gather,
+    inverse_root,
     lesser,
     load,
     masked,
@@ -24,7 +26,7 @@ from cgff.kernels.simd import (
     total,
     where,
 )
-from cgff.kernels.sweeps import BATCH, deliver, no_sums, place_points, push_four, push_two
+from cgff.kernels.sweeps import BATCH, KEPT, deliver, no_sums, place_points, push_four, push_two
 from cgff.kernels.vector import LANES, ROW, WIDE
 
 BLOCKS = 3  # Of four coefficients each. Forces need only the first.
@@ -56,16 +58,31 @@ def _squares(points: np.ndarray, k: int, lanes: Triple, cell: Cell, images: bool
     return dot(a, a), dot(b, b), dot(c, c), dot(d, d)
 
 
-def _pair_kernel(potential: Any) -> Any:
+@inlined
+def _inverse(squared: Any) -> Any:
+    return 1 / squared
+
+
+def _pair_kernel(potential: Any, near_potential: Any = None, near_root: Any = inverse_root) -> Any:
+    """Inside the near cutoff a potential may have a cheaper form, with another `near_root`."""
+    near_potential = near_potential or potential
+
     @inlined
-    def interact(squared: Any, entry: int, context: Any, mode: int) -> tuple[Any, Any]:
+    def distances(squared: Any, context: Any, mode: int) -> Any:
+        if mode == _NEAR:
+            squared = lesser(squared, context[5][0])
+            return squared, near_root(squared)
+        return squared, inverse_root(squared)
+
+    @inlined
+    def interact(r: Any, entry: int, context: Any, mode: int) -> tuple[Any, Any]:
         beads, masks, positions, coefficients, constants, (near, limit, weight), _ = context
         start = at(positions, at(beads, entry) * ROW + 3) * (BLOCKS * ROW * LANES)
         bits, shift = np.int64(at(masks, entry)), load(coefficients, start + _SHIFT)
         if mode == _NEAR:
-            force, energy = potential(lesser(squared, near), coefficients, start, constants)
+            force, energy = near_potential(r, coefficients, start, constants)
             return masked(bits, force + shift), energy
-        force, energy = potential(squared, coefficients, start, constants)
+        squared, (force, energy) = r[0], potential(r, coefficients, start, constants)
         inside = squared < limit
         if mode == _BOTH:
             force = where(squared < near, force + shift, force * weight)
@@ -73,9 +90,10 @@ def _pair_kernel(potential: Any) -> Any:
 
     @inlined
     def interact_four(squares: Any, k: int, context: Any, mode: int) -> tuple[Any, Any]:
-        a, b = interact(squares[0], k, context, mode), interact(squares[1], k + 1, context, mode)
-        c = interact(squares[2], k + 2, context, mode)
-        d = interact(squares[3], k + 3, context, mode)
+        a = interact(distances(squares[0], context, mode), k, context, mode)
+        b = interact(distances(squares[1], context, mode), k + 1, context, mode)
+        c = interact(distances(squares[2], context, mode), k + 2, context, mode)
+        d = interact(distances(squares[3], context, mode), k + 3, context, mode)
         return (a[0], b[0], c[0], d[0]), (a[1] + b[1]) + (c[1] + d[1])
 
     @inlined
@@ -101,19 +119,24 @@ def _pair_kernel(potential: Any) -> Any:
     def sweep_in_passes(work: Any, context: Any, mode: int, images: bool) -> Any:
         """The same with too few registers to stagger: short loops, which overlap by themselves."""
         (start, length, points, lanes, cell, _), sums = work, no_sums()
-        energy, strengths = splat(0), context[6]
+        energy, kept = splat(0), context[6]
         for begin in range(0, length, BATCH):
             size = min(length - begin, BATCH)
             for n in range(size):
                 arm = offsets(points, begin + n, lanes, cell, images)
-                store(strengths, n * LANES, dot(arm, arm))
+                squared, root = distances(dot(arm, arm), context, mode)
+                store_slot(kept, n * KEPT, arm)
+                store(kept, n * KEPT + SLOT, root)
+                if mode != _NEAR:
+                    store(kept, n * KEPT + SLOT + LANES, squared)
             for n in range(size):
-                force, more = interact(load(strengths, n * LANES), start + begin + n, context, mode)
-                store(strengths, n * LANES, force)
+                r = load(kept, n * KEPT + SLOT + LANES), load(kept, n * KEPT + SLOT)
+                force, more = interact(r, start + begin + n, context, mode)
+                store(kept, n * KEPT + SLOT, force)
                 energy += more
             for n in range(0, size, 2):
-                two = load(strengths, n * LANES), load(strengths, (n + 1) * LANES)
-                sums = push_two(work, begin + n, two, sums, images)
+                two = load(kept, n * KEPT + SLOT), load(kept, (n + 1) * KEPT + SLOT)
+                sums = push_two(work, begin + n, (kept, n), two, sums, images)
         return sums, total(energy) if mode == _ENERGY else np.float32(0)
 
     sweep = staggered_sweep if WIDE else sweep_in_passes
@@ -128,6 +151,7 @@ def _pair_kernel(potential: Any) -> Any:
         limits = np.float32(pairs.near_cutoff**2), np.float32(pairs.cutoff**2), np.float32(weight)
         constants, strengths = pairs.constants, pairs.strengths[thread]
         context = near.beads, near.masks, positions, coefficients, constants, limits, strengths
+        at_edge = splat(limits[0]), inverse_root(splat(limits[0]))
         for place in range(near.owned_starts[thread], near.owned_starts[thread + 1]):
             columns = gather(positions, near.members, near.owned[place] * LANES)
             store(lane_types, 0, columns[3])
@@ -139,7 +163,7 @@ def _pair_kernel(potential: Any) -> Any:
                     store(coefficients, start + (block * ROW + 1) * LANES, b)
                     store(coefficients, start + (block * ROW + 2) * LANES, c)
                     store(coefficients, start + (block * ROW + 3) * LANES, d)
-                edge = potential(splat(limits[0]), coefficients, start, constants)[0]
+                edge = potential(at_edge, coefficients, start, constants)[0]
                 store(coefficients, start + _SHIFT, edge * (weight - 1))
 
             work = place_points(near, place, reach, columns, positions, cell, points)
@@ -149,7 +173,7 @@ def _pair_kernel(potential: Any) -> Any:
                 own, energy = sweep(work, context, _ENERGY, True)
             elif images:
                 own, energy = sweep(work, context, _BOTH, True)
-            elif weight:
+            elif weight or (len(constants) == 1 and constants[0] < pairs.near_cutoff):
                 own, energy = sweep(work, context, _BOTH, False)
             else:
                 own, energy = sweep(work, context, _NEAR, False)
@@ -160,5 +184,5 @@ def _pair_kernel(potential: Any) -> Any:
 
 
 add_lennard_jones = _pair_kernel(radial.lennard_jones)
-add_switched = _pair_kernel(radial.switched)
+add_switched = _pair_kernel(radial.switched, radial.unswitched, _inverse)
 add_short_range_coulomb = _pair_kernel(radial.screened)

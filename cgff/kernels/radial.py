@@ -1,7 +1,7 @@
-"""Pair potentials on vectors of squared distances. Each returns (force / r, energy).
+"""Pair potentials on vectors. Each returns (force / r, energy).
 
-`table` holds, from `start`, vectors of coefficients for the pairs' types: four for the
-force, and up to eight more that only the energy needs.
+`r` is the squared distance and the inverse one. `table` holds, from `start`, vectors of the pairs'
+coefficients: four for the force, and up to eight more that only the energy needs.
 """
 
 from typing import Any
@@ -46,9 +46,8 @@ def _series(r3: Any, r2: Any, c: Any) -> Any:
 
 
 @inlined
-def inverse_powers(squared: Any, for_force: Any, for_energy: Any) -> tuple[Any, Any]:
-    """U = sum of c / r^p for p = 12, 9, 6, 4, with the first eight of `inverse_power_table`."""
-    r1 = inverse_root(squared)
+def inverse_powers(r1: Any, for_force: Any, for_energy: Any) -> tuple[Any, Any]:
+    """U = sum of c / r^p for p = 12, 9, 6, 4, from 1 / r and an `inverse_power_table`."""
     r2 = r1 * r1
     r3 = r2 * r1
     return _series(r3, r2, for_force) * (r3 * r3), _series(r3, r2, for_energy) * (r2 * r2)
@@ -61,8 +60,8 @@ def _four(table: np.ndarray, start: int) -> Any:
 
 
 @inlined
-def lennard_jones(squared: Any, table: np.ndarray, start: int, _: np.ndarray) -> tuple[Any, Any]:
-    force, energy = inverse_powers(squared, _four(table, start), _four(table, start + 4 * LANES))
+def lennard_jones(r: Any, table: np.ndarray, start: int, _: np.ndarray) -> tuple[Any, Any]:
+    force, energy = inverse_powers(r[1], _four(table, start), _four(table, start + 4 * LANES))
     return force, energy - load(table, start + 8 * LANES)
 
 
@@ -73,9 +72,9 @@ def switched_table(coefficients: np.ndarray, switch: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def switched(squared: Any, table: np.ndarray, start: int, constants: np.ndarray) -> tuple[Any, Any]:
+def switched(r: Any, table: np.ndarray, start: int, constants: np.ndarray) -> tuple[Any, Any]:
     """Lennard-Jones 12-6 with the force switch of model/truncation.py, from constants[0] on."""
-    r1 = inverse_root(squared)
+    squared, r1 = r
     r2, s = r1 * r1, squared * r1 - at(constants, 0)
     r6, s = r2 * r2 * r2, greater(s, 0)
     force = (load(table, start) * r6 + load(table, start + LANES)) * (r6 * r2)
@@ -83,6 +82,14 @@ def switched(squared: Any, table: np.ndarray, start: int, constants: np.ndarray)
     energy = (load(table, start + 4 * LANES) * r6 + load(table, start + 5 * LANES)) * r6
     energy += (load(table, start + 7 * LANES) * s + load(table, start + 6 * LANES)) * (s * s * s)
     return force, energy - load(table, start + 8 * LANES)
+
+
+@inlined
+def unswitched(r: Any, table: np.ndarray, start: int, _: np.ndarray) -> Any:
+    """The force of `switched` before its switch, where `r` ends in the inverse squared distance."""
+    r2 = r[1]
+    r4 = r2 * r2
+    return (load(table, start) * r2 * r4 + load(table, start + LANES)) * (r4 * r4), r2
 
 
 @inlined
@@ -155,12 +162,12 @@ def _constants(cutoff: float, screening: Chebyshev, slope: Chebyshev) -> np.ndar
 
 
 @inlined
-def screened(squared: Any, table: np.ndarray, start: int, constants: np.ndarray) -> tuple[Any, Any]:
+def screened(r: Any, table: np.ndarray, start: int, constants: np.ndarray) -> tuple[Any, Any]:
     """U = c (1 / r - a polynomial in r^2): the short-range part of Ewald's sum, or a truncation."""
-    u = squared * at(constants, 0) - 1
+    u = r[0] * at(constants, 0) - 1
     slope = screening = splat(0)
     for term in range(_TERMS):
         slope = slope * u + at(constants, 1 + term)
         screening = screening * u + at(constants, 1 + _TERMS + term)
-    r1, charges = inverse_root(squared), load(table, start)
+    r1, charges = r[1], load(table, start)
     return charges * (r1 * r1 * r1 + slope), charges * (r1 - screening)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cgff.compiling import inlined
+from cgff.kernels.blocks import load_slot
 from cgff.kernels.layout import (
     SHEAR,
     VIRIAL,
@@ -42,7 +43,8 @@ from cgff.kernels.simd import (
 )
 from cgff.kernels.vector import LANES, ROW
 
-BATCH = 128  # List entries in a pass, so that its work space stays in the first-level cache.
+BATCH = 40  # List entries in a pass, so that its work space stays in the first-level cache.
+KEPT = 5 * LANES  # Of that work space, for an entry: its arms, and two more vectors.
 
 
 @inlined
@@ -103,10 +105,13 @@ def push_four(work: Any, k: int, strengths: Any, sums: Any, images: bool) -> Any
 
 
 @inlined
-def push_two(work: Any, k: int, strengths: Any, sums: Any, images: bool) -> Any:
-    """As `push_four`, for sixteen registers that hold half a vector each."""
-    _, _, points, lanes, cell, pushes = work
-    a, b = offsets(points, k, lanes, cell, images), offsets(points, k + 1, lanes, cell, images)
+def push_two(work: Any, k: int, arms: Any, strengths: Any, sums: Any, images: bool) -> Any:
+    """As `push_four`, for sixteen registers that hold half a vector each.
+
+    `arms` is the work space in which those were kept, and the first entry's place in it.
+    """
+    (kept, n), pushes = arms, work[5]
+    a, b = load_slot(kept, n * KEPT), load_slot(kept, (n + 1) * KEPT)
     on_a, on_b = scaled(a, strengths[0]), scaled(b, strengths[1])
     store_two_sums(pushes, k * ROW, on_a, on_b)
     return _add(_add(sums, a, on_a, images), b, on_b, images)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgff.compiling import inlined, kernel
+from cgff.kernels.blocks import store_slot
 from cgff.kernels.layout import FORCES, WITH_ENERGY, aligned, aligned_copy, dot
 from cgff.kernels.neighbours import NEAR, WHOLE, Neighbours, offsets
 from cgff.kernels.packing import pack, unpack
@@ -29,7 +30,7 @@ from cgff.kernels.simd import (
     to_integer,
     total,
 )
-from cgff.kernels.sweeps import BATCH, deliver, no_sums, place_points, push_four, push_two
+from cgff.kernels.sweeps import BATCH, KEPT, deliver, no_sums, place_points, push_four, push_two
 from cgff.kernels.vector import LANES, ROW, WIDE
 
 _MOST_FRACTION_BITS = 16
@@ -61,6 +62,7 @@ class Tables(NamedTuple):
     strengths: np.ndarray
     inside: np.ndarray
     firsts: np.ndarray
+    arms: np.ndarray
 
 
 def make_tables(
@@ -95,6 +97,7 @@ def make_tables(
         strengths=aligned((threads, room)),
         inside=aligned((threads, BATCH), np.uint16),
         firsts=aligned((threads, BATCH), np.int32),
+        arms=aligned((threads, BATCH * KEPT)),
     )
 
 
@@ -141,11 +144,13 @@ def _sweep(
         tables.strengths[thread],
     )
     scale = np.float32(tables.cells_per_square * (1 << tables.fraction_bits))
-    sums, energy = no_sums(), splat(0)
+    sums, energy, arms = no_sums(), splat(0), tables.arms[thread]
     for begin in range(0, length, BATCH):
         size, count = min(length - begin, BATCH), 0
         for n in range(size):
             arm, entry = offsets(points, begin + n, lanes, cell, images), start + begin + n
+            if not WIDE:
+                store_slot(arms, n * KEPT, arm)
             by_type = at(positions, at(beads, entry) * ROW + 3) * LANES
             place = dot(arm, arm) * scale
             close = to_bits(place < load(ends, by_type)) & np.int64(at(masks, entry))
@@ -160,7 +165,7 @@ def _sweep(
                 four = two[0], two[1], _unpacked(packed, n + 2), _unpacked(packed, n + 3)
                 sums = push_four(work, k, four, sums, images)
             else:
-                sums = push_two(work, k, two, sums, images)
+                sums = push_two(work, k, (arms, n), two, sums, images)
     return sums, total(energy)
 
 
