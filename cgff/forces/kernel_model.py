@@ -58,8 +58,9 @@ class ModelMaker:
             added = coulomb_polynomial(system.coulomb, system.cutoff)
             constants = radial.truncation_constants(system.cutoff, added)
         charged = self._neighbours(np.flatnonzero(self._charges), room)
+        idle = system.field and not (self._tabulated or system.pairs.any())
         return Model(
-            pairs=self._short_range(self._neighbours(np.arange(len(system)), room)),
+            pairs=self._short_range(self._neighbours(np.arange(0 if idle else len(system)), room)),
             coulomb=self._pairs(charged, np.outer(charges, charges)[..., None], constants, 0.0),
             mesh=self.mesh(box),
             field=kernel_field(system, threads) if system.field else None,

@@ -114,7 +114,8 @@ def _recipe(species: list[np.ndarray], terms: Mapping[str, Terms], size: int) ->
         for row in np.flatnonzero(owners[beads[:, 0]] >= 0):
             term = places[beads[row]], _parameters(form, values[row])
             found.setdefault((owners[beads[row, 0]], form), []).append(term)
-    starts, rows, parameters = np.zeros((len(species), len(FORMS) + 1), int), [], list[float]()
+    starts = np.zeros((len(species), len(FORMS) + 1), int)
+    rows, parameters = list[list[int]](), list[float]()
     for number in range(len(species)):
         starts[number, 0] = len(rows)
         for place, form in enumerate(FORMS, start=1):

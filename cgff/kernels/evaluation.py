@@ -97,10 +97,11 @@ def _is_stale(model: Model, record: np.ndarray, cell: Cell, moved: float, whole:
         return True
     # An unlisted pair was a skin further. Each of the two has moved, and the box may have shrunk.
     scale = _least_stretch(six_from(record, LISTED_CELL), cell)
-    cutoff, skin = model.pairs.near_cutoff, record[_SKIN]
     if whole:
-        cutoff, skin = max(model.pairs.cutoff, model.coulomb.cutoff), record[_WHOLE_SKIN]
+        skin = record[_WHOLE_SKIN]
+        cutoff = model.coulomb.cutoff if scale < 1 else model.pairs.cutoff  # The stricter one.
     else:
+        cutoff, skin = model.pairs.near_cutoff, record[_SKIN]
         record[_NEXT_SKIN] = max(_MEMORY * record[_NEXT_SKIN], _NEAR_SKIN * moved)
     return scale * (cutoff + skin - 2 * moved) < cutoff or scale > 1.1
 

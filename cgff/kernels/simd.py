@@ -104,7 +104,8 @@ def scatter(code: Code, array: Any, indices: Any, start: Any, x: Any, y: Any, z:
 def place_rows(code: Code, array: Any, indices: Any, start: Any, *columns: Any) -> None:
     """Make four columns the rows array[indices[start : start + LANES]]. The last is a scalar."""
     pointers, vector = code.rows(array, indices, start, LANES), code.types[3]
-    for n, block in enumerate(code.transpose(*columns[:3], code.spread(columns[3], 6, vector))):
+    x, y, z, last = columns
+    for n, block in enumerate(code.transpose(x, y, z, code.spread(last, 6, vector))):
         for k, pointer in enumerate(pointers[n::ROW]):
             row = code.shuffle(block, block, range(ROW * k, ROW * (k + 1)))
             code.builder.store(row, pointer, align=4)

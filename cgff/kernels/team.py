@@ -30,7 +30,7 @@ class Team:
         self._board = aligned(16, np.int64)
         self._board[[_SIZE, _SPINS, _TIMEOUT + 1]] = (
             size,
-            int(os.environ.get("SPINS", 100000)),
+            int(os.environ.get("SPINS", 20000)),
             _NAP,
         )
         self._compiled: set[Any] = set()

@@ -102,7 +102,7 @@ class Simulation:
         return KernelForce(self.interactions, self.platform.threads, self.split)
 
     @property
-    def _engine(self) -> "Engine":
+    def _pair_engine(self) -> "Engine":
         return cast("Engine", self._kernels.engine)
 
     @property
@@ -217,7 +217,7 @@ class Simulation:
             states = (self.context.getState(getForces=True, groups={group}) for group in GROUPS)
             return tuple(state.getForces(asNumpy=True)._value for state in states)
         state = self.state
-        return self._engine.split_forces(state.xyz, state.box)
+        return self._pair_engine.split_forces(state.xyz, state.box)
 
     def kinetic(self, state: State) -> float:
         return float(self.interactions.masses @ np.square(state.velocities).sum(axis=1) / 2)
@@ -275,7 +275,7 @@ class Simulation:
         state, moving = self.state, np.array(self.ensemble.strain_groups) >= 0
         rates = np.pad(state.box_rates, (0, 6 - len(state.box_rates))) * moving
         start = Phase(state.xyz, state.velocities, state.box, rates)
-        end, (tensor, tension, samples) = self._engine.advance(
+        end, (tensor, tension, samples) = self._pair_engine.advance(
             start, self._thermostat(), self._piston(), state.step, steps
         )
         rates = end.rates if moving[3] else end.rates[:3]

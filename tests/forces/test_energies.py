@@ -15,7 +15,6 @@ import cgff
 from cgff.forces.engine import Engine
 from cgff.forces.evaluation import Evaluation
 from cgff.io import read_lammps, read_structure, write_structure
-from cgff.simulate.platforms import choose_platform
 from cgff.simulate.single_point import single_point
 
 MIXTURES = {
@@ -81,17 +80,13 @@ def test_net_charge_has_a_neutralising_background(spica, tmp_path):
     assert single_point(spica, charged, "tuned").pressure == pytest.approx(result.pressure, abs=2)
 
 
-def test_triclinic_box_is_handed_to_the_portable_path(tmp_path):
+def test_a_triclinic_box(tmp_path):
     forcefield, structure, _ = membrane()
     shear = np.array([[1, 0, 0], [0.05, 1, 0], [0.02, -0.03, 1]])
     sheared = structure.moved(structure.xyz @ shear, structure.box @ shear)
-    platform = choose_platform("tuned", sheared.is_rectangular)
-    assert platform.name == "CPU"
-    assert "triclinic" in platform.message
     expected = lammps_reference(forcefield, sheared, tmp_path)
-    assert_agrees(single_point(forcefield, sheared, platform), expected, expected["forces"])
-    with pytest.raises(cgff.InputError, match="rectangular"):
-        forcefield.create_system(sheared.topology, tuned=True)
+    for platform in ("tuned", "CPU"):
+        assert_agrees(single_point(forcefield, sheared, platform), expected, expected["forces"])
 
 
 def test_kernels_without_avx512(tmp_path):

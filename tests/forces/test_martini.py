@@ -1,7 +1,6 @@
 """Martini against GROMACS, and the shifted Coulomb force of older versions against LAMMPS."""
 
 from dataclasses import replace
-from functools import cache
 
 import lammps_oracle
 import numpy as np
@@ -25,17 +24,16 @@ def membrane():
     return warmed("martini", "bilayer", (("DMPC", 10), ("DPPC", 10), ("DOPC", 12), ("DSPC", 8)))
 
 
-@cache
-def _exported(folder):
-    export_gromacs(folder, MARTINI, membrane()[1])
-    return read_structure(folder / "conf.gro", MARTINI), gromacs_reference(
-        folder, "topol.top", "conf.gro"
-    )
-
-
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("gromacs")
+
+
+@pytest.fixture(scope="module")
+def exported(folder):
+    export_gromacs(folder, MARTINI, membrane()[1])
+    structure = read_structure(folder / "conf.gro", MARTINI)
+    return structure, gromacs_reference(folder, "topol.top", "conf.gro")
 
 
 def check(found, structure, expected, tolerance=1e-5):
@@ -47,14 +45,16 @@ def check(found, structure, expected, tolerance=1e-5):
 
 
 @pytest.mark.parametrize("platform", ["tuned", "Reference", "CPU", "OpenCL"])
-def test_all_four_lipids_match_gromacs(folder, platform):
+@pytest.mark.outside
+def test_all_four_lipids_match_gromacs(exported, platform):
     needs(platform)
-    structure, expected = _exported(folder)
+    structure, expected = exported
     check(single_point(MARTINI, structure, platform), structure, expected)
 
 
-def test_the_export_runs_and_reads_back(folder):
-    structure, expected = _exported(folder)
+@pytest.mark.outside
+def test_the_export_runs_and_reads_back(folder, exported):
+    structure, expected = exported
     gmx(folder, "grompp", "-o", "run.tpr")
     gmx(folder, "mdrun", "-deffnm", "run", "-nsteps", 40, "-nt", 1)
     model = read_gromacs(folder / "topol.top")
@@ -66,11 +66,12 @@ def test_the_export_runs_and_reads_back(folder):
 
 
 @pytest.mark.parametrize("platform", ["tuned", "Reference"])
+@pytest.mark.outside
 def test_the_authors_files_match_gromacs_and_our_tables_match_them(shared_data, tmp_path, platform):
     top, frame = (shared_data / "martini" / name for name in ("system.top", "minimized.gro"))
     expected = gromacs_reference(tmp_path, top, frame)
     # Their c6 and c12 have five digits, and our tables the epsilon and sigma behind them.
-    for model, tolerance in ((read_gromacs(top), 1e-5), (MARTINI, 2e-4)):
+    for model, tolerance in ((read_gromacs(top, tmp_path / "point.mdp"), 1e-5), (MARTINI, 2e-4)):
         structure = read_structure(frame, model)
         check(single_point(model, structure, platform), structure, expected, tolerance)
 

@@ -2,41 +2,54 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from systems import gas, interactions_of, membrane, simulation
 
 import cgff
 from cgff.forces.engine import SKIN, Engine
+from cgff.kernels.neighbours import NEAR, WHOLE
+from cgff.model.split import Split
+from cgff.periodic import with_images
 from cgff.simulate import Ensemble
 from cgff.simulate.state import State
 
 
-def assert_complete(engine, xyz, lengths):
-    near = engine.listed_pairs(xyz, lengths)[0].near
+def listed_codes(near, reach, size):
+    lengths = near.lengths[:, reach]
     entries = np.concatenate(
-        [np.arange(s, s + n) for s, n in zip(near.starts, near.lengths, strict=True)]
+        [np.arange(s, s + n) for s, n in zip(near.starts, lengths, strict=True)]
     )
-    clusters = np.repeat(np.arange(len(near.starts)), near.lengths)
+    clusters = np.repeat(near.owned, lengths)
     rows, lanes = np.nonzero(near.masks.ravel()[entries, None] >> np.arange(16) & 1)
     pairs = np.c_[near.members[clusters[rows] * 16 + lanes], near.beads.ravel()[entries[rows]]]
-    code = np.array([len(xyz), 1])
-    listed = np.sort(pairs, axis=1) @ code
-    close = (
-        KDTree(xyz % lengths % lengths, boxsize=lengths).query_pairs(1.5, output_type="ndarray")
-        @ code
-    )
-    excluded = engine.interactions.exclusions @ code
-    assert len(np.unique(listed)) == len(listed)
-    assert not np.isin(excluded, listed).any()
-    assert np.isin(close, np.r_[listed, excluded]).all()
+    return np.sort(pairs, axis=1) @ (size, 1)
+
+
+def close_codes(xyz, box, reach):
+    if box.ndim == 1:
+        tree = KDTree(xyz % box % box, boxsize=box)
+        return tree.query_pairs(reach, output_type="ndarray") @ (len(xyz), 1)
+    images, sources = with_images(xyz, box, reach)
+    pairs = sources[KDTree(images).query_pairs(reach, output_type="ndarray")]
+    return np.sort(pairs, axis=1) @ (len(xyz), 1)
+
+
+def assert_complete(engine, xyz, box):
+    near = engine.listed_pairs(xyz, box)[0].near
+    excluded = engine.interactions.exclusions @ (len(xyz), 1)
+    for length, reach in ((WHOLE, 1.5), (NEAR, engine.split.near_cutoff)):
+        listed = listed_codes(near, length, len(xyz))
+        assert len(np.unique(listed)) == len(listed)
+        assert not np.isin(excluded, listed).any()
+        assert not reach or np.isin(close_codes(xyz, box, reach), np.r_[listed, excluded]).all()
 
 
 def gas_engine(count, lengths, threads):
     model = gas()
     structure = cgff.Structure(model.molecules * count, np.zeros((count, 3)), np.diag(lengths))
-    return Engine(interactions_of(model, structure), threads)
+    return Engine(interactions_of(model, structure), threads, Split(1, 2, 4, 0.7))
 
 
 @given(
@@ -58,6 +71,24 @@ def test_moves_box_changes_and_rejections(seed, count, sides, threads):
         assert_complete(engine, xyz * trial / lengths, trial)
         if random.random() < 0.5:
             xyz, lengths = xyz * trial / lengths, trial
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10**6),
+    sides=st.tuples(*[st.sampled_from([3.2, 4.5, 6.0, 9.0])] * 3),
+    tilts=st.tuples(*[st.sampled_from([0.0, 0.5, -0.5, 0.2])] * 3),
+    threads=st.integers(1, 3),
+)
+def test_triclinic_boxes_under_shear(seed, sides, tilts, threads):
+    random, box = np.random.default_rng(seed), np.diag(sides)
+    box[np.tril_indices(3, -1)] = np.array(tilts) * box.diagonal()[[0, 0, 1]]
+    count = min(round(8 * np.prod(sides)), 2000)
+    xyz, engine = random.random((count, 3)) @ box, gas_engine(count, sides, threads)
+    for _ in range(3):
+        assert_complete(engine, xyz, box)
+        strain = np.eye(3) + np.tril(random.uniform(-0.02, 0.02, (3, 3)))
+        xyz, box = xyz @ strain + random.normal(0, 0.01, xyz.shape), box @ strain
 
 
 def test_a_list_that_outgrows_its_room():

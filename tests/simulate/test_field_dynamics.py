@@ -9,10 +9,12 @@ from systems import interactions_of, rms, simulation
 
 import cgff
 from cgff import units
+from cgff.forces import field_engine
 from cgff.model.terms import LennardJones
 from cgff.simulate import Ensemble
 from cgff.simulate.platforms import choose_platform
 from cgff.simulate.start import gentle_start
+from cgff.structure import minimum_image
 
 HPF = cgff.ForceField("hpf")
 BATH = Ensemble(325, 0.03, 5.0)
@@ -57,6 +59,37 @@ def test_every_way_takes_the_same_steps_across_updates(platform, options):
     fresh = simulation(system(update_interval=1), NO_BATH)
     fresh.step(25)
     assert rms(fresh.state.xyz - plain.state.xyz) > 2e-3
+
+
+@pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb",), ("Q0-Qa",)])
+def test_the_mixed_variant_takes_openmms_steps_inside_the_kernels(pairs):
+    forcefield, built, _ = system(update_interval=7, particle_pairs=pairs)
+    platform = choose_platform("tuned", threads=1)
+    start = gentle_start(interactions_of(forcefield, built), built.xyz, BATH, platform, 1)
+    mixed = forcefield, built, start
+    ours, theirs = simulation(mixed, NO_BATH, threads=2), simulation(mixed, NO_BATH, "Reference")
+    for steps in (3, 4, 12, 6):
+        ours.step(steps)
+    theirs.step(25)
+    assert ours.state.step == 25
+    assert rms(ours.state.xyz - start.xyz) > 0.03
+    assert rms(ours.state.xyz - theirs.state.xyz) < 1e-4
+    assert rms(minimum_image(ours.state.sources - theirs.state.sources, built.box)) < 1e-4
+    warm = simulation(mixed, replace(BATH, temperature=400))
+    warm.step(300)
+    kinetic = np.mean([(warm.step(20), warm.energies())[1][1] for _ in range(100)])
+    assert warm.temperature(kinetic) == pytest.approx(400, rel=0.025)
+
+
+def test_putting_molecules_in_order_changes_no_step(monkeypatch):
+    plain, ordered = simulation(system(), NO_BATH), simulation(system(), NO_BATH, threads=2)
+    plain.step(25)
+    monkeypatch.setattr(field_engine, "_CACHED_BEADS", 0)
+    monkeypatch.setattr(field_engine, "_TILE", 2)
+    before = ordered._kernels.engine._molecules.blocks.beads.copy()
+    ordered.step(25)
+    assert (ordered._kernels.engine._molecules.blocks.beads != before).mean() > 0.5
+    assert rms(ordered.state.xyz - plain.state.xyz) < 2e-5
 
 
 def test_energy_is_conserved_inside_molecules():
