@@ -17,7 +17,7 @@ atom_style full
 {ewald}
 neigh_modify one 10000
 compute virial all pressure NULL virial
-thermo_style custom step ebond eangle edihed evdwl ecoul elong c_virial[1] c_virial[2] c_virial[3]
+thermo_style custom step ebond eangle edihed evdwl ecoul elong c_virial[*]
 thermo_modify norm no
 pair_modify shift no
 run 0 post no
@@ -26,6 +26,7 @@ pair_modify shift yes
 run 0 post no
 print "$(ebond) $(eangle) $(edihed) $(evdwl) $(ecoul+elong)" file energies.txt
 print "$(c_virial[1]) $(c_virial[2]) $(c_virial[3])" file pressure.txt
+print "$(c_virial[4]) $(c_virial[5]) $(c_virial[6])" file shear.txt
 write_dump all custom forces.txt id fx fy fz modify sort id format float %.15g
 """
 
@@ -60,6 +61,7 @@ def single_point(folder, charged, setup="read_data DATA.FILE\ninclude PARM.FILE"
         "energy_kj_mol": dict(zip(terms, energies, strict=True)),
         "pair_unshifted_kj_mol": float(np.loadtxt(folder / "unshifted.txt")) * KCAL,
         "virial_pressure_bar": (np.loadtxt(folder / "pressure.txt") * ATMOSPHERE).tolist(),
+        "virial_shear_bar": (np.loadtxt(folder / "shear.txt") * ATMOSPHERE).tolist(),
         "forces": np.loadtxt(folder / "forces.txt", skiprows=9, ndmin=2)[:, 1:] * KCAL * 10,
     }
 

@@ -46,7 +46,9 @@ def command(
         and any(path and forces.samefile(path) for path in (file, params, mdp))
     ):
         raise InputError(f"--forces would overwrite the input {forces}. Choose another name.")
-    chosen = choose_platform(platform, threads=threads, wells=forcefield.definition.is_event_driven)
+    chosen = choose_platform(
+        platform, structure.is_rectangular, threads, forcefield.definition.is_event_driven
+    )
     print(chosen.message, file=sys.stderr)
     result = single_point(forcefield, structure, chosen)
     if forces is not None:

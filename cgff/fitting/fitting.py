@@ -68,7 +68,7 @@ def fit(
     blueprint = prepare(settings)
     reference = blueprint.reference
     first, notes = first_candidate(blueprint, read_fragments(blueprint))
-    chosen = choose_platform(platform, threads=threads)
+    chosen = choose_platform(platform, reference.start.is_rectangular, threads)
     response = Response(reference.counter, blueprint.shares, blueprint.unit_cohesion)
     clock, rounds = _Clock(listener), rounds if reference.is_bilayer else 0
     sampler = Sampler(

@@ -115,6 +115,13 @@ class Interactions:
         return self.field is None or bool(self.field.particle_pairs)
 
     @property
+    def has_bare_charges(self) -> bool:
+        """Whether two opposite charges have nothing to keep them apart, as a field allows."""
+        plus, minus = (np.unique(self.types[sign * self.charges > 0]) for sign in (1, -1))
+        pairs = (self.potentials[a][b] for a in plus for b in minus)
+        return any(isinstance(pair, LennardJones) and not pair.epsilon for pair in pairs)
+
+    @property
     def switched_pairs(self) -> np.ndarray:
         """For two types, the a, b and c of `truncation.switch_terms`."""
         assert self.switch is not None

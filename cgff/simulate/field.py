@@ -24,14 +24,14 @@ class FieldSimulation(Simulation):
 
     @property
     def stride(self) -> int:
-        if not self._steps_in_kernels:
+        if not self._in_kernels:
             return super().stride
         return int(
             np.clip(_BEAD_STEPS_PER_STRIDE // len(self.interactions) // 100 * 100, 100, 5000)
         )
 
     def step(self, steps: int) -> Stress:
-        if self._steps_in_kernels:
+        if self._in_kernels:
             return self._step_in_kernels(steps)
         interval, end = self._updater.interval, self.context.getStepCount() + steps
         while (now := self.context.getStepCount()) < end:
@@ -43,6 +43,11 @@ class FieldSimulation(Simulation):
 
     def stress(self) -> Stress:
         return Stress()
+
+    @cached_property
+    def _in_kernels(self) -> bool:
+        """Bare charges now and then fling each other further than the kernels let a bead move."""
+        return self._steps_in_kernels and not self.interactions.has_bare_charges
 
     @cached_property
     def _updater(self) -> FieldUpdater:

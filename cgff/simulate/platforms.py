@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import warnings
 from dataclasses import dataclass, field, replace
 
 import openmm
@@ -52,7 +53,6 @@ def choose_platform(
     """`auto` takes a GPU where there is one, and the tuned path otherwise.
 
     For a model of square `wells`, it takes the exact engine, whatever else there is.
-    Every platform takes a box that is not `rectangular`.
     """
     spellings = {known.lower(): known for known in NAMES}
     if (chosen := spellings.get(name.lower())) is None:
@@ -72,6 +72,12 @@ def choose_platform(
         raise InputError(
             f"The {chosen} platform is not available here: {problem}. "
             f"{_REMEDIES.get(chosen, '')} Available: {', '.join(usable)}."
+        )
+    if chosen == "Reference" and not rectangular:
+        warnings.warn(
+            "In a triclinic box, OpenMM's Reference platform can miss pairs near the cutoff. "
+            "--platform tuned finds them all.",
+            stacklevel=2,
         )
     return replace(platform, message=f"{platform.message} {APPROXIMATION}") if wells else platform
 

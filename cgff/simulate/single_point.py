@@ -14,7 +14,7 @@ from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.model.truncation import EWALD
 from cgff.simulate.platforms import Platform, choose_platform
-from cgff.structure import Structure, reduced
+from cgff.structure import Structure, is_rectangular
 
 _STRAIN = 1e-6
 
@@ -23,7 +23,9 @@ def single_point(
     forcefield: ForceField, structure: Structure, platform: Platform | str = "auto"
 ) -> Evaluation:
     if isinstance(platform, str):
-        platform = choose_platform(platform, wells=forcefield.definition.is_event_driven)
+        platform = choose_platform(
+            platform, structure.is_rectangular, wells=forcefield.definition.is_event_driven
+        )
     interactions = Interactions.of(forcefield, structure.molecules, structure.box)
     if interactions.has_wells and platform.is_tuned:
         return _wells(interactions, structure)
@@ -78,6 +80,12 @@ def _portable(interactions: Interactions, xyz: np.ndarray, platform: Platform) -
     forces = context.getState(getForces=True).getForces(asNumpy=True)._value
     if interactions.field:
         return Evaluation(energies, forces, None)
+    # In a triclinic box Reference can miss a pair, and its energy then has no derivative.
+    if not is_rectangular(interactions.box):
+        from cgff.forces.engine import Engine
+
+        ours = Engine(interactions, platform.threads).evaluate(xyz, interactions.box)
+        return Evaluation(energies, forces, ours.pressure).with_shear(ours.shear)
     pressure = _pressure_by_strain(system, xyz, interactions.box)
     return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
 
@@ -90,7 +98,7 @@ def _pressure_by_strain(system: openmm.System, xyz: np.ndarray, box: np.ndarray)
     def energy(row: int, column: int, strain: float) -> float:
         change = np.eye(3)
         change[row, column] += strain
-        context.setPeriodicBoxVectors(*reduced(box @ change).tolist())
+        context.setPeriodicBoxVectors(*(box @ change).tolist())
         context.setPositions(xyz @ change)
         return context.getState(getEnergy=True).getPotentialEnergy()._value
 

@@ -68,10 +68,11 @@ def run(
     if stored:
         folder.check_same(out, stored, described)
     resumed = (out / CHECKPOINT).exists()
+    rectangular = ensemble.coupling != "flexible" and (start is None or start.is_rectangular)
     if not resumed:
         start = study_start(study, settings, forcefield, start, listener.say)
         Interactions.of(forcefield, start.molecules, start.box)
-    chosen = choose_platform(platform, threads=threads, wells=wells)
+    chosen = choose_platform(platform, rectangular, threads, wells)
 
     with folder.locked(out):
         if stored := folder.read_stored(out):  # Another process may have come and gone.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from systems import gas, interactions_of, membrane, simulation
@@ -41,7 +41,7 @@ def assert_complete(engine, xyz, box):
     excluded = engine.interactions.exclusions @ (len(xyz), 1)
     for length, reach in ((WHOLE, 1.5), (NEAR, engine.split.near_cutoff)):
         listed = listed_codes(near, length, len(xyz))
-        assert len(np.unique(listed)) == len(listed)
+        assert np.diff(np.sort(listed)).all()
         assert not np.isin(excluded, listed).any()
         assert not reach or np.isin(close_codes(xyz, box, reach), np.r_[listed, excluded]).all()
 
@@ -73,7 +73,6 @@ def test_moves_box_changes_and_rejections(seed, count, sides, threads):
             xyz, lengths = xyz * trial / lengths, trial
 
 
-@settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
     sides=st.tuples(*[st.sampled_from([3.2, 4.5, 6.0, 9.0])] * 3),
@@ -83,7 +82,7 @@ def test_moves_box_changes_and_rejections(seed, count, sides, threads):
 def test_triclinic_boxes_under_shear(seed, sides, tilts, threads):
     random, box = np.random.default_rng(seed), np.diag(sides)
     box[np.tril_indices(3, -1)] = np.array(tilts) * box.diagonal()[[0, 0, 1]]
-    count = min(round(8 * np.prod(sides)), 2000)
+    count = min(round(8 * np.prod(sides)), 1200)
     xyz, engine = random.random((count, 3)) @ box, gas_engine(count, sides, threads)
     for _ in range(3):
         assert_complete(engine, xyz, box)

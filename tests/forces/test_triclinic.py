@@ -6,8 +6,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from lammps_oracle import lammps_reference
 from systems import gas, interactions_of, membrane, rms, simulation, warmed
 
 import cgff
@@ -16,6 +17,7 @@ from cgff.analysis.statistics import estimate_mean
 from cgff.forces.engine import Engine
 from cgff.model.split import Split
 from cgff.simulate import Ensemble
+from cgff.simulate.platforms import choose_platform
 from cgff.simulate.single_point import single_point
 from cgff.simulate.state import State, Stress
 from cgff.structure import reduced
@@ -56,20 +58,24 @@ def test_another_cell_of_the_same_lattice_gives_the_same(name, tilts):
     assert np.abs(expected.shear).max() > 10
 
 
-@settings(max_examples=8)
-@given(seed=st.integers(0, 10**6), tilts=st.tuples(*[st.sampled_from([0.0, 0.5, -0.35])] * 3))
-def test_ions_in_any_cell_match_openmm(spica, seed, tilts):
-    random = np.random.default_rng(seed)
-    box = np.diag(random.choice([3.05, 4.0, 5.5], 3))
+@pytest.mark.parametrize("platform", ["tuned", "CPU"])
+@pytest.mark.parametrize(
+    ("sides", "tilts"), [((5.5, 4, 4), (0.5, 0, -0.35)), ((4, 3.05, 3.05), (0.5, 0.5, 0.5))]
+)
+def test_ions_in_a_small_leaning_cell_match_lammps(spica, tmp_path, platform, sides, tilts):
+    random, box = np.random.default_rng(0), np.diag(sides)
     box[np.tril_indices(3, -1)] = np.array(tilts) * box.diagonal()[[0, 0, 1]]
     grid = np.array(list(product(range(5), repeat=3)))[:124] + random.normal(0, 0.06, (124, 3))
     molecules = tuple(map(spica.molecule, random.permutation(["NA", "CL"] * 62)))
     brine = cgff.Structure(molecules, grid / 5 @ box, box)
-    found, expected = (single_point(spica, brine, name) for name in ("tuned", "Reference"))
-    assert found.energies == pytest.approx(expected.energies, rel=1e-5, abs=0.3)
-    assert rms(found.forces - expected.forces) < 0.05
-    assert found.pressure == pytest.approx(expected.pressure, abs=0.3)
-    assert found.shear == pytest.approx(expected.shear, abs=0.3)
+    found, expected = single_point(spica, brine, platform), lammps_reference(spica, brine, tmp_path)
+    assert found.energies["pair"] == pytest.approx(expected["energy_kj_mol"]["pair"], rel=1e-5)
+    assert found.energies["coulomb"] == pytest.approx(expected["energy_kj_mol"]["coulomb"], abs=0.3)
+    assert rms(found.forces - expected["forces"]) < 0.1
+    assert found.pressure == pytest.approx(expected["virial_pressure_bar"], abs=0.5)
+    assert found.shear == pytest.approx(expected["virial_shear_bar"], abs=0.5)
+    with pytest.warns(UserWarning, match="can miss pairs"):
+        choose_platform("Reference", brine.is_rectangular)
 
 
 def test_the_sweep_with_no_images_gives_the_forces_and_the_tensor():

@@ -127,6 +127,7 @@ def test_a_report_with_nothing_found_and_nothing_simulated(summary, tmp_path):
     assert "None" not in Page(tmp_path / "report.html").text
 
 
+@pytest.mark.outside
 def test_chromium_loads_the_page_with_no_error_and_no_request(folder, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         absent("Chromium is not installed")

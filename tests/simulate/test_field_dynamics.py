@@ -61,7 +61,7 @@ def test_every_way_takes_the_same_steps_across_updates(platform, options):
     assert rms(fresh.state.xyz - plain.state.xyz) > 2e-3
 
 
-@pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb",), ("Q0-Qa",)])
+@pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb", "Q0-Qa"), ("Q0-Qa",)])
 def test_the_mixed_variant_takes_openmms_steps_inside_the_kernels(pairs):
     forcefield, built, _ = system(update_interval=7, particle_pairs=pairs)
     platform = choose_platform("tuned", threads=1)
@@ -79,6 +79,16 @@ def test_the_mixed_variant_takes_openmms_steps_inside_the_kernels(pairs):
     warm.step(300)
     kinetic = np.mean([(warm.step(20), warm.energies())[1][1] for _ in range(100)])
     assert warm.temperature(kinetic) == pytest.approx(400, rel=0.025)
+
+
+def test_bare_charges_that_collide_do_not_end_a_run():
+    run = simulation(system(particle_pairs=("coulomb",)), BATH)
+    state = run.state
+    xyz = state.xyz.copy()
+    xyz[12:24] += xyz[0] - xyz[13] + 0.004
+    run.state = replace(state, xyz=xyz)
+    run.step(1)
+    assert np.abs(run.state.xyz - xyz).max() > 0.5
 
 
 def test_putting_molecules_in_order_changes_no_step(monkeypatch):

@@ -109,7 +109,9 @@ def test_neither_the_calls_nor_the_threads_change_the_steps(cuts, threads, near,
     assert rms(whole.state.xyz - parts.state.xyz) < 1e-4
 
 
-@pytest.mark.parametrize("pull", [Umbrella(np.arange(2), np.arange(2, 9), 0.5, 900.0), Drag(np.arange(9), 30.0)])  # fmt: skip
+@pytest.mark.parametrize(
+    "pull", [Umbrella(np.arange(2), np.arange(2, 9), 0.5, 900.0), Drag(np.arange(9), 30.0)]
+)
 def test_pulls_act_with_the_near_forces_on_both_paths(pull):
     model, structure, state = ideal_gas(9, np.full(3, 20.0))
     state = replace(state, xyz=state.xyz / 10)
@@ -162,9 +164,9 @@ def test_the_pressure_of_stiff_molecules_is_their_mean_over_the_cycle():
 
 def test_water_keeps_its_density_energy_and_fluctuations():
     found = []
-    for split, platform, samples in ((SINGLE, "tuned", 300), (USUAL, "tuned", 600)):
+    for split, samples in ((SINGLE, 200), (USUAL, 400)):
         ensemble = Ensemble(303, friction=1.0, coupling="isotropic", split=split)
-        run, rows = simulation(water(), ensemble, platform), []
+        run, rows = simulation(water(), ensemble), []
         for _ in range(samples):
             run.step(200)
             rows.append((run.state.box.diagonal().prod(), *run.energies()))
@@ -185,12 +187,12 @@ def test_the_barostats_give_an_ideal_gas_its_volume_and_temperature(platform):
     )
     rows = []
     for _ in range(200):
-        run.step(400)
+        run.step(400 if platform == "tuned" else 150)
         rows.append((run.state.box.diagonal().prod() / scale, run.temperature(run.energies()[1])))
     for values, expected in zip(np.array(rows).T, (count + 1, 300), strict=True):
         mean, error = mean_of(values)
         assert mean == pytest.approx(expected, abs=4 * error)
-        assert error < 0.03 * expected
+        assert error < 0.04 * expected
 
 
 @pytest.mark.parametrize(

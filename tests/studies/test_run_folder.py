@@ -228,3 +228,26 @@ def test_a_folder_of_format_1_carries_on(tmp_path):
     assert frame_times(out) == [0, 1, 2, 3, 4]
     assert (out / "trajectory.xtc").read_bytes().startswith(before["trajectory.xtc"])
     assert findings.observables["density"].value == pytest.approx(0.99, abs=0.03)
+    assert json.loads((out / "settings.json").read_text())["settings"]["respa"] == "off"
+    assert "Forces" not in (out / "report.html").read_text("utf-8")
+    with pytest.raises(cgff.InputError, match="--respa was off, and is now 10fs,20fs"):
+        water(out, 5, replace(SETTINGS, respa="10fs,20fs"))
+
+
+def test_the_split_is_printed_recorded_and_kept(tmp_path):
+    done = cgff_command(*ARGUMENTS, "--time", "1ps", "--out", tmp_path / "default")
+    said = (
+        "bonded terms every 10 fs, pairs within 0.7 nm every 20 fs, the rest and Coulomb every 80"
+    )
+    assert said in " ".join(done.stderr.split())
+    assert said in (tmp_path / "default" / "report.html").read_text("utf-8")
+
+    # A frame is 100 steps, so the second start is in the middle of a cycle of 9.
+    given = replace(SETTINGS, respa=" 10 FS, 0.03ps,90fs")
+    water(tmp_path / "whole", 3, given)
+    water(tmp_path / "parts", 1, given)
+    water(tmp_path / "parts", 3)
+    assert contents(tmp_path / "parts") == contents(tmp_path / "whole")
+    stored = json.loads((tmp_path / "parts" / "settings.json").read_text())
+    assert stored["settings"]["respa"] == "10fs,30fs,90fs,0.7nm"
+    assert pd.read_csv(tmp_path / "parts" / "thermo.csv")["step"].tolist() == [0, 100, 200, 300]

@@ -113,22 +113,19 @@ def test_a_mixture_keeps_its_box_shape(sdk):
     assert coupling_for(cgff.build.mixture(sdk, {"DMPC": 40})) == "isotropic"
 
 
-def test_a_triclinic_start_runs_on_the_portable_path(tmp_path, brief_start):
+@pytest.mark.parametrize("platform", ["tuned", "CPU"])
+def test_a_triclinic_start_has_a_pressure_tensor(tmp_path, brief_start, platform):
     _, structure, _ = membrane()
     shear = np.array([[1, 0, 0], [0.05, 1, 0], [0, 0, 1]])
-    write_structure(
-        tmp_path / "leaning.gro", structure.moved(structure.xyz @ shear, structure.box @ shear)
-    )
-    found = study(
-        "bilayer", tmp_path / "run", time=0.02, lipids=None, source=tmp_path / "leaning.gro"
-    )
-    assert found["area_per_lipid"]["value"] == pytest.approx(
-        structure.box[0, 0] ** 2 / 21, rel=0.05
-    )
-    assert (
-        json.loads((tmp_path / "run" / "results.json").read_text())["performance"]["platform"]
-        != "tuned"
-    )
+    start, out = tmp_path / "leaning.gro", tmp_path / "run"
+    write_structure(start, structure.moved(structure.xyz @ shear, structure.box @ shear))
+    settings = Settings("bilayer", model="spica", source=start, seed=1, frame_interval=0.08)
+    found = run(settings, out, time=0.16, platform=platform).observables
+    assert found["area_per_lipid"].value == pytest.approx(structure.box[0, 0] ** 2 / 21, rel=0.05)
+    assert json.loads((out / "results.json").read_text())["performance"]["platform"] == platform
+    thermo = pd.read_csv(out / "thermo.csv")
+    assert thermo.shape == (3, 20) and thermo.notna().all(axis=None)
+    assert (thermo["tilt_xy_nm"] / thermo["box_x_nm"]).tolist() == pytest.approx([0.05] * 3, 1e-3)
 
 
 def points(modulus, strains, random=None, torn_from=np.inf):
