@@ -1,17 +1,22 @@
-"""208 DPPC + 1600 W in NVT at 30 fs: hpf and martini, beside GROMACS on the same cores."""
+"""208 DPPC + 1600 W in NVT at 30 fs: hpf and martini, beside GROMACS on the same cores.
+
+It takes the `gmx` on the PATH, which should be one built for this processor, as conda-forge's is.
+HyMD joins where hymd.py finds it.
+"""
 
 import re
 import subprocess
 import tempfile
+from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
-from timing import CORES, cgff_rate, machine, print_rates
+from hymd import hymd_rate
+from timing import CORES, cgff_rate, in_turns, machine, print_rates
 
 import cgff
 from cgff.io import export_gromacs, read_structure
 
-ROUNDS = 3
 CONDITIONS = ("--ensemble", "nvt", "--temperature", 325, "--seed", 1, "--platform", "tuned")
 FRAMES = ("--frame-interval", "30ps")
 SYSTEM = ("--lipids", "DPPC:208", "--water", 1600, "--box", "8.17605,8.17605,6.94982")
@@ -37,18 +42,26 @@ def main() -> None:
             folder / "start", "bilayer", "--model=martini", *CONDITIONS, *SYSTEM, "--steps=3000"
         )
         start = folder / "start" / "final.pdb"
-        export_gromacs(folder, martini, read_structure(start, martini), 325)
+        structure = read_structure(start, martini)
+        export_gromacs(folder, martini, structure, 325)
         settings = folder / "grompp.mdp"
         settings.write_text(settings.read_text().replace("C-rescale", "no"))
         gmx(folder, "grompp")
         best = max(product({1, CORES}, (10, 20, 40)), key=lambda way: peer_rate(folder, 2000, *way))
-        rates: dict[str, list[float]] = {"GROMACS": [], "cgff, martini": [], "cgff, hpf": []}
-        for number in range(ROUNDS):
-            rates["GROMACS"].append(peer_rate(folder, 10_000, *best))
-            for model, steps in (("martini", 10_000), ("hpf", 100_000)):
-                arguments = "--model", model, *CONDITIONS, "--from", start, "--steps", steps
-                rate = cgff_rate(folder / f"{model}{number}", "flip-flop", *arguments, *FRAMES)
-                rates[f"cgff, {model}"].append(rate)
+
+        def ours(model: str, steps: int, *options: str) -> Callable[[Path], float]:
+            arguments = "--model", model, *CONDITIONS, "--from", start, "--steps", steps, *options
+            return lambda out: cgff_rate(out, "flip-flop", *arguments, *FRAMES)
+
+        work = {
+            "GROMACS": lambda _: peer_rate(folder, 6000, *best),
+            "cgff, martini": ours("martini", 15_000),
+            "cgff, hpf": ours("hpf", 100_000),
+            "cgff, hpf, mixed": ours("hpf", 10_000, "--particle-pairs=repulsion,coulomb"),
+        }
+        rates = in_turns(work, folder)
+        if days := hymd_rate(folder / "hymd", structure):
+            rates["HyMD"] = [days / (0.03 * 86.4)]
         build = re.findall(
             r"(?:GROMACS version|SIMD instructions): +(\S+)", gmx(folder, "--version")
         )

@@ -1,11 +1,20 @@
 """Time per bead and step, and memory, at ten times the beads; and how soon a run starts."""
 
+import argparse
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 from timing import SPICA_BILAYER, cgff_command, cgff_rate, machine, peak_memory
+
+# The lipid, and the counts of lipids, water beads, all beads and steps. `lime` has lime.py.
+SYSTEMS = {
+    "spica": ("DOPC", 128, 1408, 3584, 40_000),
+    "wang-deserno": ("POPC", 288, 0, 4608, 40_000),
+    "martini": ("DPPC", 208, 1600, 4096, 30_000),
+    "hpf": ("DPPC", 5200, 40_000, 102_400, 10_000),
+}
 
 
 def seconds_to_first_step(out: Path) -> float:
@@ -23,19 +32,33 @@ def seconds_to_first_step(out: Path) -> float:
     return waited
 
 
+def cost(out: Path, model: str, copies: int) -> float:
+    """In ns for a bead and a step. For copies of the model's system."""
+    lipid, lipids, water, beads, steps = SYSTEMS[model]
+    system = ["--lipids", f"{lipid}:{lipids * copies}", *["--water", water * copies] * bool(water)]
+    system += ["--area", 0.643, "--frame-interval=30ps"] * (model in ("hpf", "martini"))
+    length = (
+        "--steps",
+        steps // copies,
+        *["--frame-interval=10ps"] * (model not in ("hpf", "martini")),
+    )
+    rate = cgff_rate(out, "flip-flop", "--model", model, "--seed=1", *system, *length)
+    return 1e9 / rate / (beads * copies)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=list(SYSTEMS), help=", ".join(SYSTEMS))
+    models = parser.parse_args().models
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        costs = []
-        for size in (1, 10):
-            system = ("--lipids", f"DOPC:{128 * size}", "--water", 1408 * size)
-            rate = cgff_rate(
-                Path(scratch, str(size)), *SPICA_BILAYER, *system, "--steps", 40_000 // size
+        for model in models:
+            small, large = (cost(Path(scratch, f"{model}{n}"), model, n) for n in (1, 10))
+            print(
+                f"{model:13}{SYSTEMS[model][3]:8,} beads: {small:.1f} ns a bead and step; ten times: "
+                f"{large:.1f} ns, ratio {large / small:.2f}; peak so far {peak_memory():.0f} MB",
+                flush=True,
             )
-            costs.append(1e9 / rate / (3584 * size))
-            memory = peak_memory()
-            print(f"{3584 * size:6} beads: {costs[-1]:.0f} ns a bead and step, {memory:.0f} MB")
-        print(f"Ratio: {costs[1] / costs[0]:.2f}")
         waited = seconds_to_first_step(Path(scratch, "start"))
         print(f"A second start reaches its first step in {waited:.1f} s")
 

@@ -1,16 +1,30 @@
-"""128 DOPC + 1408 W in NPT at 10 fs, beside LAMMPS on the same cores."""
+"""`spica` in NPT at 10 fs: beside LAMMPS, beside an earlier cgff, and in a hexagonal box."""
 
+import argparse
 import tempfile
+from functools import partial
 from itertools import product
 from pathlib import Path
 
-from timing import LAMMPS_WAYS, SPICA_BILAYER, cgff_rate, lammps_rate, machine, print_rates
+import numpy as np
+from timing import (
+    LAMMPS_WAYS,
+    SPICA_BILAYER,
+    cgff_rate,
+    in_turns,
+    lammps_rate,
+    machine,
+    print_rates,
+)
 
 import cgff
-from cgff.io import export_lammps, read_structure
+from cgff.io import export_lammps, read_structure, write_structure
 
-ROUNDS = 3
+SPICA = cgff.ForceField("spica")
+STEPS = 16_000
 
+# Pairs and Coulomb every 30 fs, and bonded terms every 10 fs. LAMMPS cannot split these pairs by
+# distance, and it checks its list only at the outer step.
 _LAMMPS = """
 units real
 atom_style full
@@ -23,63 +37,76 @@ neighbor {skin} bin
 neigh_modify delay 0 every 1 check yes
 velocity all create 310 1
 fix 1 all npt temp 310 310 500 x 1 1 5000 y 1 1 5000 z 1 1 5000 couple xy
-timestep 10
-run 100
+run_style {respa} 2 3 bond 1 angle 1 pair 2 kspace 2
+timestep 30
+run 10
 run {steps}
 """
 
 
-def best_lammps(folder: Path) -> tuple[dict[str, object], int, list[str]]:
+def peer_rate(folder: Path, steps: int, setting: dict, ranks: int, options: list[str]) -> float:
+    """In steps of 10 fs."""
+    script = _LAMMPS.format(steps=steps, respa="respa/omp" if options else "respa", **setting)
+    return 3 * lammps_rate(folder, script, ranks, options)
+
+
+def best_lammps(folder: Path) -> tuple[dict, int, list[str]]:
     """The fastest of the settings that reach the same accuracy, by a short trial of each."""
     settings = [
         {"order": order, "mesh": mesh, "skin": skin}
         for (order, mesh), skin in product([(3, "mesh 15 15 15"), (5, "")], [2.0, 3.0])
     ]
     trials = [(setting, *way) for setting, way in product(settings, LAMMPS_WAYS)]
-    return max(
-        trials, key=lambda t: lammps_rate(folder, _LAMMPS.format(steps=300, **t[0]), t[1], t[2])
-    )
+    return max(trials, key=lambda trial: peer_rate(folder, 80, *trial))
+
+
+def settled(out: Path, *system: object) -> Path:
+    cgff_rate(out, *SPICA_BILAYER, *system, "--time", "100ps")
+    return out / "final.pdb"
+
+
+def ours(start: Path, *options: object, steps: int = STEPS, **python: str) -> partial[float]:
+    arguments = *SPICA_BILAYER, "--from", start, "--steps", steps, *options
+    return partial(lambda out: cgff_rate(out, *arguments, **python))
+
+
+def hexagonal(folder: Path) -> Path:
+    """The rectangle with the same lattice of rows. The start relaxes the seam that sliding makes."""
+    box = cgff.build.bilayer(SPICA, {"DOPC": 128}, water=1408, seed=1).box.diagonal()
+    sides = box * np.array([(4 / 3) ** 0.25, (3 / 4) ** 0.25, 1])
+    built = cgff.build.bilayer(SPICA, {"DOPC": 128}, water=1408, box=sides, seed=1)
+    cell = built.box + np.eye(3, k=-1) * [sides[0] / 2, 0, 0]
+    write_structure(folder / "hexagonal.gro", built.moved(built.xyz, cell))
+    return settled(folder / "hexagonal", "--from", folder / "hexagonal.gro")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--released", metavar="PYTHON", help="That of an earlier cgff.")
+    released = parser.parse_args().released
+    print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        cgff_rate(
-            folder / "start",
-            *SPICA_BILAYER,
-            "--lipids",
-            "DOPC:128",
-            "--water",
-            1408,
-            "--time",
-            "100ps",
-        )
-        start, forcefield = folder / "start" / "final.pdb", cgff.ForceField("spica")
-        export_lammps(folder, forcefield, read_structure(start, forcefield))
-        settings, ranks, options = best_lammps(folder)
-        ours = {
-            "cgff, tuned": ("--steps", 20_000, "--platform", "tuned"),
-            "cgff, tuned, --openmm-steps": (
-                "--steps",
-                5000,
-                "--platform",
-                "tuned",
-                "--openmm-steps",
-            ),
+        start = settled(folder / "start", "--lipids", "DOPC:128", "--water", 1408)
+        export_lammps(folder, SPICA, read_structure(start, SPICA))
+        best = best_lammps(folder)
+        work = {
+            "LAMMPS": partial(lambda _: peer_rate(folder, 500, *best)),
+            "cgff": ours(start),
+            "cgff, hexagonal box": ours(hexagonal(folder)),
+            "cgff, --respa off": ours(start, "--respa=off", steps=STEPS // 4),
         }
-        rates: dict[str, list[float]] = {name: [] for name in ("LAMMPS", *ours)}
-        for round_number in range(ROUNDS):
-            rates["LAMMPS"].append(
-                lammps_rate(folder, _LAMMPS.format(steps=2000, **settings), ranks, options)
-            )
-            for number, (name, arguments) in enumerate(ours.items()):
-                out = folder / f"{round_number}-{number}"
-                rates[name].append(cgff_rate(out, *SPICA_BILAYER, "--from", start, *arguments))
-        portable = ("--from", start, "--steps", 200, "--platform", "CPU")
-        rates["cgff, portable, CPU"] = [cgff_rate(folder / "portable", *SPICA_BILAYER, *portable)]
+        if released:
+            work["earlier cgff"] = ours(start, steps=STEPS // 4, python=released)
+        print(f"128 DOPC + 1408 W. LAMMPS at its best: {best}")
+        print_rates(in_turns(work, folder / "dopc"), SPICA.definition.timestep)
 
-    print(f"{machine()}\nLAMMPS at its best: {ranks} ranks, {' '.join(options)}, {settings}")
-    print_rates(rates, forcefield.definition.timestep)
+        start = settled(folder / "mixed", "--lipids", "DPPC:90,CHOL:38")
+        peer = "earlier cgff" if released else "cgff, --respa off"
+        single = ours(start, steps=STEPS // 4, python=released) if released else None
+        work = {peer: single or ours(start, "--respa=off", steps=STEPS // 4), "cgff": ours(start)}
+        print("90 DPPC + 38 cholesterol")
+        print_rates(in_turns(work, folder / "cholesterol"), SPICA.definition.timestep, peer)
 
 
 if __name__ == "__main__":

@@ -8,13 +8,14 @@ import statistics
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from cgff.kernels.team import available_cores
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 CORES = available_cores()
+ROUNDS = 3
 SPICA_BILAYER = (
     "bilayer",
     "--model=spica",
@@ -41,8 +42,17 @@ def print_rates(
         rate = statistics.median(values)
         print(
             f"{name:30}{rate:7.0f} steps/s ({min(values):.0f}-{max(values):.0f})"
-            f"{rate * timestep * 86.4:7.0f} ns/day{rate / base:6.1f} x {peer}"
+            f"{rate * timestep * 86.4:7.0f} ns/day{rate / base:7.2f} x {peer}"
         )
+
+
+def in_turns(work: Mapping[str, Callable[[Path], float]], folder: Path) -> dict[str, list[float]]:
+    """Rounds in which each gives a rate, from a new folder of its own."""
+    rates: dict[str, list[float]] = {name: [] for name in work}
+    for number in range(ROUNDS):
+        for place, (name, rate) in enumerate(work.items()):
+            rates[name].append(rate(folder / f"{number}-{place}"))
+    return rates
 
 
 def machine() -> str:
@@ -53,13 +63,15 @@ def machine() -> str:
     return f"{processor}, {CORES} cores{', AVX-512' * ('avx512f' in text)}"
 
 
-def cgff_command(*arguments: object) -> list[str]:
-    return [sys.executable, "-m", "cgff", *map(str, arguments)]
+def cgff_command(*arguments: object, python: str = sys.executable) -> list[str]:
+    """With -P, another Python finds its own cgff and not this checkout's."""
+    return [python, "-P", "-m", "cgff", *map(str, arguments)]
 
 
-def cgff_rate(out: Path, *arguments: object) -> float:
+def cgff_rate(out: Path, *arguments: object, python: str = sys.executable) -> float:
     """Steps per second of `cgff run`, output included, as its results.json gives them."""
-    subprocess.run(cgff_command("run", *arguments, "--out", out), check=True, capture_output=True)
+    command = cgff_command("run", *arguments, "--out", out, python=python)
+    subprocess.run(command, check=True, capture_output=True)
     return json.loads((out / "results.json").read_text("utf-8"))["performance"]["steps_per_second"]
 
 

@@ -9,15 +9,23 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from timing import LAMMPS_WAYS, cgff_rate, lammps_rate, machine, print_rates
+from timing import LAMMPS_WAYS, cgff_rate, in_turns, lammps_rate, machine, print_rates
 
 import cgff
 from cgff.io import export_lammps, read_structure
 from cgff.io.lammps.tables import POINTS
 from cgff.model.tabulation import CELLS
 
-ROUNDS = 3
-CONDITIONS = ("bilayer", "--model", "wang-deserno", "--seed", 1, "--platform", "tuned")
+CONDITIONS = (
+    "bilayer",
+    "--model",
+    "wang-deserno",
+    "--seed",
+    1,
+    "--frame-interval=10ps",
+    "--platform",
+    "tuned",
+)
 
 # The membrane is a slab in a vacuum, so the ranks divide its plane and not its height.
 _LAMMPS = """
@@ -31,15 +39,21 @@ neigh_modify delay 0 every 1 check yes
 velocity all create 310 1
 fix 1 all nph x 0 0 3100 y 0 0 3100 couple xy
 fix 2 all langevin 310 310 310 1
-timestep 6.2
+{stepping}
 run {warm_up}
 run {steps}
 """
 
 
-def peer_rate(folder: Path, steps: int, skin: float, ranks: int, options: list[str]) -> float:
-    script = _LAMMPS.format(skin=skin, warm_up=steps // 10, steps=steps)
-    return lammps_rate(folder, script, ranks, options)
+def peer_rate(
+    folder: Path, steps: int, skin: float, ranks: int, options: list[str], inner: int = 1
+) -> float:
+    """With pairs once in `inner` steps of 6.2 fs, which the rate counts."""
+    stepping = f"timestep {6.2 * inner}"
+    if inner > 1:
+        stepping += f"\nrun_style {'respa/omp' if options else 'respa'} 2 {inner} bond 1 pair 2"
+    script = _LAMMPS.format(skin=skin, stepping=stepping, warm_up=steps // 10, steps=steps)
+    return inner * lammps_rate(folder, script, ranks, options)
 
 
 def main(scale: float) -> None:
@@ -57,12 +71,14 @@ def main(scale: float) -> None:
             coefficients.read_text().replace(f"linear {POINTS}", f"linear {CELLS}")
         )
         trials = [(skin, *way) for skin, way in product([1.5, 2.0, 3.0], LAMMPS_WAYS)]
-        best = max(trials, key=lambda trial: peer_rate(folder, steps(300), *trial))
-        rates: dict[str, list[float]] = {"LAMMPS": [], "cgff, tuned": []}
-        for number in range(ROUNDS):
-            rates["LAMMPS"].append(peer_rate(folder, steps(2000), *best))
-            arguments = "--from", start, "--steps", steps(20_000)
-            rates["cgff, tuned"].append(cgff_rate(folder / str(number), *CONDITIONS, *arguments))
+        best = max(trials, key=lambda trial: peer_rate(folder, steps(150), *trial))
+        arguments = *CONDITIONS, "--from", start, "--steps", steps(24_000)
+        work = {
+            "LAMMPS": lambda _: peer_rate(folder, steps(1000), *best),
+            "LAMMPS, pairs every 4 steps": lambda _: peer_rate(folder, steps(500), *best, inner=4),
+            "cgff": lambda out: cgff_rate(out, *arguments),
+        }
+        rates = in_turns(work, folder)
 
     skin, ranks, options = best
     print(f"{machine()}\nLAMMPS at its best: {ranks} ranks, {' '.join(options)}, skin {skin}")

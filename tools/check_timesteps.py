@@ -1,0 +1,214 @@
+"""Compare the default multiple time steps with single steps, for docs/timesteps.md.
+
+`run` does the simulations of some cases, each on one core, and carries on any that has begun.
+`report` prints the tables from whatever the folder holds. It needs physical-validation.
+"""
+
+import argparse
+import contextlib
+import io
+import json
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgff import ForceField, units
+from cgff.analysis import estimate_mean
+from cgff.model.interactions import Interactions
+from cgff.model.split import Split
+from cgff.simulate import Ensemble, Simulation
+from cgff.simulate.checkpoint import Checkpoint
+from cgff.simulate.platforms import choose_platform
+
+
+class Case(NamedTuple):
+    """times: in ns, with a single step and with the split. single: what makes the step single.
+
+    sampled: in ns, for the temperature of each bead type; see `sample`.
+    """
+
+    command: str
+    times: tuple[float, float]
+    observables: tuple[str, ...]
+    single: str = "--respa off"
+    sampled: float = 0.0
+
+
+_SHAPE = ("area_per_lipid", "thickness", "order_parameter.DPPC")
+_BILAYER = (*_SHAPE, "area_compressibility")
+_SPICA = "bilayer --model spica --temperature 323 --frame-interval 10ps"
+CASES = {
+    "water": Case(
+        "liquid --model spica --lipids W:500 --temperature 303", (2, 4), ("density",), sampled=1
+    ),
+    "surface": Case(
+        "interface --model spica --lipids W:700 --temperature 303", (12, 20), ("surface_tension",)
+    ),
+    "dppc": Case(
+        f"{_SPICA} --lipids DPPC:60", (60, 60), (*_BILAYER, "lateral_diffusion"), sampled=4
+    ),
+    "chol": Case(
+        f"{_SPICA} --lipids DPPC:42,CHOL:18",
+        (50, 55),
+        (*_BILAYER, "lateral_diffusion.DPPC", "lateral_diffusion.CHOL"),
+        "--respa off --timestep 5fs",
+        sampled=10,
+    ),
+    "martini": Case(
+        "bilayer --model martini --lipids DPPC:60", (20, 30), (*_BILAYER, "lateral_diffusion")
+    ),
+    "wang-deserno": Case(
+        "bilayer --model wang-deserno --lipids POPC:60",
+        (5, 10),
+        ("area_per_lipid", "thickness", "order_parameter.POPC", "area_compressibility"),
+    ),
+}
+_SAMPLE_STEPS = 120  # It ends just before a draw of the kinetic energy, in every default split.
+_OTHER_STATES = 1.0  # ns at a second temperature, and at a second pressure.
+
+
+def run(name: str, folder: Path, kinds: list[str]) -> None:
+    case = CASES[name]
+    for seed, kind, time in zip((1, 2), ("single", "split"), case.times, strict=True):
+        if kind in kinds:
+            words = shlex.split(f"{case.command} {case.single * (kind == 'single')}")
+            more = f"--time={time}ns", f"--seed={seed}", "--threads=1"
+            out = folder / f"{name}-{kind}"
+            subprocess.run(
+                [sys.executable, "-m", "cgff", "run", *words, *more, f"--out={out}"], check=True
+            )
+    if case.sampled and "sampled" in kinds:
+        sample(folder / f"{name}-split", case.sampled, folder / f"{name}-sampled.npz")
+
+
+def sample(run_folder: Path, time: float, out: Path) -> None:
+    """From the run's end: its own state, a warmer one, and one under a higher pressure."""
+    settings = json.loads((run_folder / "settings.json").read_text("utf-8"))["settings"]
+    forcefield, timestep = ForceField(settings["model"]), settings["timestep"]
+    end = Checkpoint.load(run_folder / "checkpoint.npz", forcefield)
+    system = Interactions.of(forcefield, end.start.molecules, end.state.box)
+    own = Ensemble(
+        settings["temperature"],
+        timestep,
+        settings["friction"],
+        settings["coupling"],
+        split=Split.parse(settings["respa"], timestep),
+    )
+
+    def series(ensemble: Ensemble, length: float) -> np.ndarray:
+        """Rows of the kinetic and potential energy, the volume, and each type's temperature."""
+        platform = choose_platform("tuned", threads=1)
+        simulation = Simulation(system, ensemble, platform, replace(end.state, step=0), 3)
+        simulation.step(100 * _SAMPLE_STEPS)
+        rows, counts = [], np.bincount(system.types)
+        for _ in range(round(1000 * length / timestep / _SAMPLE_STEPS)):
+            simulation.step(_SAMPLE_STEPS)
+            state, (potential, kinetic) = simulation.state, simulation.energies()
+            twice = np.bincount(system.types, system.masses * (state.velocities**2).sum(axis=1))
+            warmth = twice / counts / (3 * units.BOLTZMANN)
+            rows.append([kinetic, potential, state.box.diagonal().prod(), *warmth])
+        return np.array(rows)
+
+    first = series(own, time)
+    # Steps that move each mean by about one standard deviation.
+    thermal_energy = units.BOLTZMANN * own.temperature
+    warmer = own.temperature * (1 + thermal_energy / first[:, 1].std())
+    pressed = own.pressure + thermal_energy / first[:, 2].std() / units.BAR
+    np.savez(
+        out,
+        beads=len(system),
+        types=system.type_names,
+        states=[(own.temperature, 1.0), (warmer, 1.0), (own.temperature, pressed)],
+        own=first,
+        warmer=series(replace(own, temperature=warmer), _OTHER_STATES),
+        pressed=series(replace(own, pressure=pressed), _OTHER_STATES),
+    )
+
+
+def _shown(value: float, error: float) -> str:
+    digits = max(1 - int(np.floor(np.log10(error))), 0)
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def comparison(name: str, folder: Path, kind: str) -> list[str]:
+    paths = [folder / f"{name}-{each}" / "results.json" for each in ("single", kind)]
+    if not all(path.exists() for path in paths):
+        return []
+    found, rows = [json.loads(path.read_text("utf-8"))["observables"] for path in paths], []
+    for observable in CASES[name].observables:
+        a, b = (each[observable] for each in found)
+        if None in (a["value"], b["value"]):
+            continue
+        scale = 1e7 if "diffusion" in observable else 1
+        cells = [
+            _shown(o["value"] * scale, o["error"] * scale) + " †" * (not o["converged"])
+            for o in (a, b)
+        ]
+        change, error = b["value"] - a["value"], np.hypot(a["error"], b["error"])
+        unit = f"{'1e-7 ' * (scale > 1)}{a['unit']}"
+        cells += [f"{_shown(100 * change / a['value'], 100 * error / a['value'])} %"]
+        rows.append(
+            f"| {name} | {observable}, {unit} | {' | '.join(cells)} | {change / error:+.1f} |"
+        )
+    return rows
+
+
+def ensemble_checks(name: str, path: Path) -> str:
+    import physical_validation as pv
+
+    stored: Any = np.load(path)
+    beads = int(stored["beads"])
+
+    def data(key: str, temperature: float, pressure: float) -> Any:
+        kinetic, potential, volume = stored[key][:, :3].T
+        return pv.data.SimulationData(
+            units=pv.data.UnitData.units("GROMACS"),
+            system=pv.data.SystemData(beads, 0, 0, 0),
+            ensemble=pv.data.EnsembleData("NPT", beads, pressure=pressure, temperature=temperature),
+            observables=pv.data.ObservableData(kinetic, potential, kinetic + potential, volume),
+        )
+
+    own, warmer, pressed = map(data, ("own", "warmer", "pressed"), *stored["states"].T)
+    with contextlib.redirect_stdout(io.StringIO()):
+        p_value = pv.kinetic_energy.distribution(own, strict=True, verbosity=0)
+        slopes = [abs(pv.ensemble.check(own, other, verbosity=0)[0]) for other in (warmer, pressed)]
+    excess = 100 * (stored["own"][:, 3:] / stored["states"][0, 0] - 1)
+    means = [estimate_mean(np.arange(len(excess)), column, "%", start=0) for column in excess.T]
+    kind, worst = max(zip(stored["types"], means, strict=True), key=lambda m: abs(m[1].value or 0))
+    return (
+        f"| {name} | {kind}: {worst.value:+.2f} ± {worst.error:.2f} % | {p_value:.2f} | "
+        f"{slopes[0]:.1f} | {slopes[1]:.1f} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("action", choices=("run", "report"))
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    kinds = ["single", "split", "sampled"]
+    parser.add_argument("--only", nargs="+", choices=kinds, default=kinds)
+    parser.add_argument("--against", default="split", help="Report on the folders CASE-AGAINST.")
+    options = parser.parse_args()
+    if options.action == "run":
+        for name in options.cases:
+            run(name, options.folder, options.only)
+        return
+    print("| System | Figure | Single step | Split | Change | In errors |\n" + "| --- " * 6 + "|")
+    for name in options.cases:
+        for row in comparison(name, options.folder, options.against):
+            print(row)
+    print("\n| System | Furthest type | Kinetic energy, p | Two temperatures | Two pressures |")
+    print("| --- " * 5 + "|")
+    for name in options.cases:
+        if (path := options.folder / f"{name}-sampled.npz").exists():
+            print(ensemble_checks(name, path))
+
+
+if __name__ == "__main__":
+    main()
