@@ -56,7 +56,7 @@ def main() -> None:
             small, large = (cost(Path(scratch, f"{model}{n}"), model, n) for n in (1, 10))
             print(
                 f"{model:13}{SYSTEMS[model][3]:8,} beads: {small:.1f} ns a bead and step; "
-                f"ten times: {large:.1f} ns, ratio {large / small:.2f}; peak {peak_memory():.0f} MB",
+                f"ten times: {large:.1f} ns, ratio {large / small:.2f}; {peak_memory():.0f} MB",
                 flush=True,
             )
         waited = seconds_to_first_step(Path(scratch, "start"))

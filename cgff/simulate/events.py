@@ -15,6 +15,7 @@ from cgff.simulate.state import State, Stress, derived_seed
 COLLISIONS_PER_BEAD = 25.0  # In a ps, roughly. It sets only how often things are reported.
 
 _COLLISIONS_PER_STRIDE = 1_000_000
+_COLLISIONS_PER_BEAD_AND_STRIDE = 100  # At least, since each call makes every list anew.
 _PROBE = 0.2  # ps of collisions that give one sample of the stress.
 _WARM_UP, _WARM_UP_RATE = 2.0, 5.0  # ps, and 1/ps.
 
@@ -51,7 +52,10 @@ class EventSimulation(Simulation):
     @property
     def stride(self) -> int:
         per_step = COLLISIONS_PER_BEAD * len(self.interactions) * self.ensemble.timestep
-        return max(round(_COLLISIONS_PER_STRIDE / per_step), 1)
+        collisions = max(
+            _COLLISIONS_PER_STRIDE, _COLLISIONS_PER_BEAD_AND_STRIDE * len(self.interactions)
+        )
+        return max(round(collisions / per_step), 1)
 
     def step(self, steps: int) -> Stress:
         """The stress is the mean over every collision, with the time as its count of samples."""

@@ -11,6 +11,7 @@ from systems import gas, ideal_gas, interactions_of, membrane, needs, rms, simul
 import cgff
 from cgff import units
 from cgff.analysis.statistics import estimate_mean
+from cgff.io import export_gromacs, export_lammps, read_gromacs, read_lammps
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.pulls import Drag, Umbrella
 from cgff.model.split import SINGLE, Split
@@ -236,3 +237,14 @@ def test_the_default_comes_from_the_molecules(model, molecules, timestep, temper
 def test_a_split_that_cannot_be_is_refused(spica, text, cause):
     with pytest.raises(cgff.InputError, match=cause):
         choose_split(spica.definition, [spica.molecule("W")], 0.01, 300, text)
+
+
+def test_spica_from_lammps_files_and_a_topology_get_their_models_split(tmp_path):
+    forcefield, structure, _ = membrane()
+    export_lammps(tmp_path, forcefield, structure)
+    model, again = read_lammps(tmp_path / "DATA.FILE", tmp_path / "PARM.FILE")
+    assert choose_split(model.definition, again.species, 0.01, 310) == Split(3, 2, 4, 0.7)
+    forcefield, structure, _ = SYSTEMS["martini"][0]()
+    export_gromacs(tmp_path, forcefield, structure)
+    model = read_gromacs(tmp_path / "topol.top")
+    assert choose_split(model.definition, model.molecules, 0.03, 310) == Split(1, 1, 3, 0.75)

@@ -74,10 +74,26 @@ def read_lammps(
     )
     species = _named(species, Counter(ordered[graph][0] for graph, _ in graphs), definition)
     definition = replace(definition, molecules=tuple(species.values()))
+    definition = _with_intervals(definition)
     if timestep := commands.settings.get("timestep"):
         definition = replace(definition, timestep=timestep.positive(0) / 1000)
     matches = {graph: (species[key], order) for graph, (key, order) in ordered.items()}
     return ForceField(definition), _structure(data, graphs, matches, box)
+
+
+def _with_intervals(model: Definition) -> Definition:
+    """Pairs of SPICA's forms, between beads as heavy as its own, get its multiple time steps."""
+    spica = ForceField("spica").definition
+    ours, theirs = (min(b.mass for m in each.molecules for b in m.beads) for each in (model, spica))
+    forms = {getattr(pair, "powers", None) for pair in model.pairs.values()}
+    if not forms <= {(9, 6), (12, 4)} or ours < 0.9 * theirs:
+        return model
+    return replace(
+        model,
+        near_cutoff=spica.near_cutoff,
+        near_interval=spica.near_interval,
+        far_interval=spica.far_interval,
+    )
 
 
 def read_data_as_model(
