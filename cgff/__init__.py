@@ -1,28 +1,46 @@
 """Coarse-grained lipid membrane simulation on OpenMM."""
 
-from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING
 
+from cgff import aliases
 from cgff.errors import InputError, SimulationError
 from cgff.forces.density import FieldUpdater
 from cgff.model import ForceField
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 from cgff.version import __version__
+
+if TYPE_CHECKING:
+    from cgff.api import Result, analyze, open_run, run
+    from cgff.api.comparison import compare_with_reference
+    from cgff.engines.engine import Offer
+    from cgff.frame import Frame
+    from cgff.options import option
+    from cgff.results import Findings, Observable
+    from cgff.runs.progress import Listener, ProgressBars
+    from cgff.runs.run import Run
+    from cgff.runs.study import Study
 
 __all__ = [
     "FieldUpdater",
+    "Findings",
     "ForceField",
+    "Frame",
     "InputError",
+    "Listener",
+    "Observable",
+    "Offer",
+    "ProgressBars",
+    "Result",
+    "Run",
     "SimulationError",
     "Structure",
+    "Study",
     "__version__",
+    "analyze",
+    "compare_with_reference",
+    "open_run",
+    "option",
+    "run",
 ]
 
-_SUBPACKAGES = ("analysis", "build", "forces", "io", "report", "simulate", "studies", "sweep")
-
-
-def __getattr__(name: str) -> ModuleType:
-    """Import `cgff.build` and its siblings on first use, which keeps start-up short."""
-    if name in _SUBPACKAGES:
-        return import_module(f"cgff.{name}")
-    raise AttributeError(f"module 'cgff' has no attribute {name!r}")
+__getattr__ = aliases.lookup(__name__)

@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cgff.structure import Structure
+    from cgff.model.structure import Structure
 
 
 @dataclass(frozen=True)

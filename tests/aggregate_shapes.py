@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import cKDTree
 
-from cgff.structure import Structure, is_rectangular, minimum_image
+from cgff.model.structure import Structure, is_rectangular, minimum_image
 
 BOND = 0.36
 RADIUS = 1.6  # From the skeleton to the backbone beads.

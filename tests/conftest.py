@@ -5,12 +5,21 @@ import pytest
 from hypothesis import settings
 
 import cgff
+from cgff.engines import context, minimiser
 from cgff.report import page, plots
-from cgff.results import Map
-from cgff.simulate import start
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Run the tests marked slow too.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +37,7 @@ def quick_pictures(request, monkeypatch):
         return
 
     def composed(plot):
-        (plots.map_figure if isinstance(plot, Map) else plots.plot_figure)(plot)
+        plots.figure_of(plot)
         return b"<svg/>"
 
     monkeypatch.setattr(page, "plot_svg", composed)
@@ -38,8 +47,8 @@ def quick_pictures(request, monkeypatch):
 @pytest.fixture
 def brief_start(monkeypatch):
     """A tenth of the warm-up, for a start that is relaxed already or a result that ignores it."""
-    monkeypatch.setattr(start, "_DESCENTS", 10)
-    monkeypatch.setattr(start, "_WARM_UP", [(n // 10, *rest) for n, *rest in start._WARM_UP])
+    monkeypatch.setattr(minimiser, "_DESCENTS", 10)
+    monkeypatch.setattr(context, "_WARM_UP", [(n // 10, *rest) for n, *rest in context._WARM_UP])
 
 
 @pytest.fixture(scope="session")

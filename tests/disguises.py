@@ -3,7 +3,7 @@
 import numpy as np
 import synthetic
 
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 
 
 def disguised(structures, axis, seed=0):

@@ -6,6 +6,9 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 import cgff
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import choose_platform
+from cgff.engines.start import gentle_start
 from cgff.fitting import FitSettings
 from cgff.frame import Frame
 from cgff.io.structures import write_structure
@@ -13,11 +16,9 @@ from cgff.io.xtc import xtc_frame
 from cgff.model.definition import Definition
 from cgff.model.interactions import Interactions
 from cgff.model.molecule import Bead, Molecule
+from cgff.model.structure import Structure
 from cgff.model.terms import LennardJones
-from cgff.simulate import Ensemble, Simulation
-from cgff.simulate.platforms import choose_platform
-from cgff.simulate.start import gentle_start
-from cgff.structure import Structure
+from cgff.simulate import Simulation
 from cgff.units import BOLTZMANN
 
 TEMPERATURE = 310.0

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 from synthetic import AREA, LIPID, ROD, frames, rods
 
-from cgff.analysis.leaflets import Leaflets
-from cgff.analysis.plane import Plane
-from cgff.analysis.view import views
+from cgff.analysis.frames.leaflets import Leaflets
+from cgff.analysis.frames.plane import Plane
+from cgff.analysis.frames.view import views
 
 BACKBONE = 1.55  # From the midsurface.
 SHORTEST = 2.4  # The fields hold waves up to this q, past those that the analysis fits.

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 from cgff.frame import Frame
 from cgff.model.molecule import Bead, Molecule
+from cgff.model.structure import Structure
 from cgff.model.terms import Bond
-from cgff.structure import Structure
 
 THICKNESS = 4.0
 AREA = 0.64

@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 
 import cgff
+from cgff.engines.choice import engine_for
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import choose_platform
+from cgff.engines.start import gentle_start
+from cgff.engines.state import State
 from cgff.model.definition import Definition
 from cgff.model.interactions import Interactions
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.terms import LennardJones
-from cgff.simulate import Ensemble, Simulation
-from cgff.simulate.platforms import choose_platform
-from cgff.simulate.start import gentle_start
-from cgff.simulate.state import State
 
 WATER = ("run", "liquid", "--model", "sdk", "--lipids", "W:400", "--seed", "1", "--threads", "1")
 
@@ -71,11 +72,12 @@ def ideal_gas(count, lengths):
     return model, structure, State(structure.xyz, np.zeros((count, 3)), structure.box)
 
 
-def simulation(system, ensemble, platform="tuned", threads=1, seed=1, **options):
+def simulation(system, ensemble, platform="tuned", threads=1, seed=1, openmm_steps=False):
     forcefield, structure, state = system
     chosen = choose_platform(platform, threads=threads)
     interactions = interactions_of(forcefield, structure)
-    return Simulation(interactions, ensemble, chosen, state, seed, **options)
+    engine = engine_for(interactions, chosen.is_tuned, openmm_steps)
+    return engine(interactions, ensemble, chosen, state, seed)
 
 
 def table_folder(folder, header, molecules, **tables):

@@ -19,11 +19,12 @@ import numpy as np
 
 from cgff import ForceField, units
 from cgff.analysis import estimate_mean
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.kernels import KernelEngine
+from cgff.engines.platforms import choose_platform
 from cgff.model.interactions import Interactions
 from cgff.model.split import Split
-from cgff.simulate import Ensemble, Simulation
-from cgff.simulate.checkpoint import Checkpoint
-from cgff.simulate.platforms import choose_platform
+from cgff.runs.checkpoint import Checkpoint
 
 
 class Case(NamedTuple):
@@ -103,7 +104,7 @@ def sample(run_folder: Path, time: float, out: Path) -> None:
     def series(ensemble: Ensemble, length: float) -> np.ndarray:
         """Rows of the kinetic and potential energy, the volume, and each type's temperature."""
         platform = choose_platform("tuned", threads=1)
-        simulation = Simulation(system, ensemble, platform, replace(end.state, step=0), 3)
+        simulation = KernelEngine(system, ensemble, platform, replace(end.state, step=0), 3)
         simulation.step(100 * _SAMPLE_STEPS)
         rows, counts = [], np.bincount(system.types)
         for _ in range(round(1000 * length / timestep / _SAMPLE_STEPS)):

@@ -3,19 +3,19 @@
 They then held T* = 0.30 for 550 million. Their box was fixed; this one is at zero tension.
 """
 
-from cgff.studies import ProgressBars, Settings, run
-
-settings = Settings(
-    "cooling",
-    model="lime",
-    lipids={"DPPC": 128},
-    cool_to=0.30,
-    plateaus=48,
-    dwell=1_000_000,
-    frame_interval=5,
-    seed=1,
-)
+import cgff
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        run(settings, "runs/cooling", collisions=597_000_000, listener=bars)
+    cgff.run(
+        "cooling",
+        "runs/cooling",
+        model="lime",
+        lipids={"DPPC": 128},
+        cool_to=0.30,
+        plateaus=48,
+        dwell=1_000_000,
+        frame_interval="5ps",
+        collisions=597_000_000,
+        seed=1,
+        progress=True,
+    )

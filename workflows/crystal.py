@@ -4,13 +4,19 @@ python workflows/crystal.py CELL.pdb    The unit cell in P 1, as `cgff map` make
 """
 
 import sys
-from pathlib import Path
 
-from cgff.studies import ProgressBars, Settings, run
+import cgff
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    settings = Settings("crystal", "spica", source=Path(sys.argv[1]), temperature=310, seed=1)
-    with ProgressBars() as bars:
-        run(settings, "runs/crystal", time=50_000, listener=bars)  # ps
+    cgff.run(
+        "crystal",
+        "runs/crystal",
+        model="spica",
+        source=sys.argv[1],
+        temperature=310,
+        time="50ns",
+        seed=1,
+        progress=True,
+    )

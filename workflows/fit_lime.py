@@ -16,12 +16,10 @@ from pathlib import Path
 from typing import Any
 
 import cgff
-from cgff.cli.console import show_findings
-from cgff.cli.options import picoseconds
 from cgff.files import write_whole
 from cgff.fitting import WellSettings, fit_wells
 from cgff.io import map_file
-from cgff.studies import ProgressBars
+from cgff.options import picoseconds
 
 TEMPERATURE = 325.0  # K
 TIMESTEP = 0.004  # ps, which united atoms and rigid bonds allow
@@ -89,9 +87,9 @@ def fit(atoms: Path, folder: Path) -> None:
     top = beads.with_suffix(".pdb")
     settings = WellSettings(beads, top, TEMPERATURE, "lime", skip_frames=SETTLING)
     for name, choices in FITS.items():
-        with ProgressBars() as bars:
-            findings = fit_wells(replace(settings, **choices), folder / name, listener=bars)
-        show_findings(findings, folder / name)
+        with cgff.ProgressBars() as bars:
+            fit_wells(replace(settings, **choices), folder / name, listener=bars)
+        print(cgff.open_run(folder / name))
 
 
 def main() -> None:

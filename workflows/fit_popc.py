@@ -16,11 +16,8 @@ import openmm
 from openmm import app, unit
 
 import cgff
-from cgff import studies
-from cgff.cli.console import show_findings
 from cgff.files import write_whole
 from cgff.fitting import FitSettings, fit
-from cgff.frame import Frame
 from cgff.io import map_file
 from cgff.io.xtc import xtc_frame
 
@@ -100,7 +97,7 @@ def reference(folder: Path, minutes: float, platform: str) -> None:
         while time.monotonic() < deadline:
             simulation.step(STEPS_PER_FRAME)
             state = context.getState(getPositions=True)
-            frame = Frame(
+            frame = cgff.Frame(
                 state.getTime().value_in_unit(unit.picosecond),
                 state.getPositions(asNumpy=True).value_in_unit(unit.nanometer),
                 state.getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer),
@@ -127,12 +124,20 @@ def fit_and_test(folder: Path, threads: int | None) -> None:
         damping=0.25,
         time=120.0,
     )
-    with studies.ProgressBars() as bars:
-        show_findings(
-            fit(settings, model, iterations=24, rounds=4, threads=threads, listener=bars), model
-        )
-        bilayer = studies.Settings("bilayer", params=model, lipids={"POPC": 128}, seed=1)
-        show_findings(studies.run(bilayer, test, time=500.0, threads=threads, listener=bars), test)
+    with cgff.ProgressBars() as bars:
+        fit(settings, model, iterations=24, rounds=4, threads=threads, listener=bars)
+    print(cgff.open_run(model))
+    bilayer = cgff.run(
+        "bilayer",
+        test,
+        params=model,
+        lipids={"POPC": 128},
+        time="500ps",
+        seed=1,
+        threads=threads,
+        progress=True,
+    )
+    print(bilayer)
 
 
 if __name__ == "__main__":

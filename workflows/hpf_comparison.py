@@ -8,19 +8,17 @@ python workflows/hpf_comparison.py [NS]    The paper ran 12 ns.
 
 import sys
 
-from cgff.studies import ProgressBars, Settings
-from cgff.studies.field_comparison import compare_with_reference
+import cgff
 
 SIGMA = 0.47  # nm
 systems = [
-    Settings(
-        "bilayer",
-        lipids={lipid: 208},
-        water=1600,
-        box=(side, side, height),
-        temperature=kelvin,
-        seed=1,
-    )
+    {
+        "lipids": {lipid: 208},
+        "water": 1600,
+        "box": (side, side, height),
+        "temperature": kelvin,
+        "seed": 1,
+    }
     for lipid, side, height, kelvin in (
         ("DPPC", 8.17605, 6.94982, 325),
         ("DMPC", 7.90767, 6.60390, 303),
@@ -30,8 +28,8 @@ systems = [
 ]
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        compare_with_reference(
+    with cgff.ProgressBars() as bars:
+        cgff.compare_with_reference(
             systems,
             "runs/hpf-comparison",
             grids=[round(SIGMA * size, 3) for size in (1.5, 1.6, 2.0, 2.5)],

@@ -1,6 +1,8 @@
 """The liquids of Shinoda, DeVane and Klein 2010, Table 6, with water, and octene on water."""
 
-from cgff.studies import ProgressBars, Settings, run
+from functools import partial
+
+import cgff
 
 LIQUIDS = {
     "W": 4000,
@@ -12,12 +14,9 @@ LIQUIDS = {
     "hexene": 1700,
 }
 
+run = partial(cgff.run, "interface", model="sdk", temperature=303, seed=1, progress=True)
+
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        for name, count in LIQUIDS.items():
-            settings = Settings("interface", "sdk", lipids={name: count}, temperature=303, seed=1)
-            run(settings, f"runs/interface/{name}", time=10_000, listener=bars)  # ps
-        both = Settings(
-            "interface", "sdk", lipids={"octene": 1400}, water=4000, temperature=303, seed=1
-        )
-        run(both, "runs/interface/octene-water", time=10_000, listener=bars)
+    for name, count in LIQUIDS.items():
+        run(f"runs/interface/{name}", lipids={name: count}, time="10ns")
+    run("runs/interface/octene-water", lipids={"octene": 1400}, water=4000, time="10ns")

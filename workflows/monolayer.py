@@ -2,31 +2,27 @@
 DeVane and Klein 2010, Figures 7 to 9. Their water is 20 nm thick.
 """
 
-from cgff.studies import ProgressBars, Settings, run
+from functools import partial
 
-isotherm = Settings(
-    "monolayer",
-    "sdk",
-    lipids={"DPPC": 312},
-    water=22_000,
-    area=0.64,
-    areas=(0.5, 0.55, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2),
-    temperature=323,
-    seed=1,
-)
+import cgff
+
+run = partial(cgff.run, "monolayer", model="sdk", temperature=323, seed=1, progress=True)
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        run(isotherm, "runs/monolayer/isotherm", time=20_000, listener=bars)  # ps
-        for lipid, height, time in (("DPPC", 35, 100_000), ("PEGL", 40, 10_000)):
-            collapse = Settings(
-                "monolayer",
-                "sdk",
-                lipids={lipid: 4500},
-                water=200_000,
-                box=(30, 30, height),
-                skip=("isotherm",),
-                temperature=323,
-                seed=1,
-            )
-            run(collapse, f"runs/monolayer/collapse-{lipid}", time=time, listener=bars)
+    run(
+        "runs/monolayer/isotherm",
+        lipids={"DPPC": 312},
+        water=22_000,
+        area=0.64,
+        areas=(0.5, 0.55, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2),
+        time="20ns",
+    )
+    for lipid, height, time in (("DPPC", 35, "100ns"), ("PEGL", 40, "10ns")):
+        run(
+            f"runs/monolayer/collapse-{lipid}",
+            lipids={lipid: 4500},
+            water=200_000,
+            box=(30, 30, height),
+            skip="isotherm",
+            time=time,
+        )

@@ -3,12 +3,17 @@
 There, two bilayers had formed by 80 ns, and their last defects had healed by 130 ns.
 """
 
-from cgff.studies import ProgressBars, Settings, run
-
-settings = Settings(
-    "self-assembly", model="sdk", lipids={"DMPC": 932}, water=8264, temperature=310, seed=1
-)
+import cgff
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        run(settings, "runs/self-assembly", time=150_000, listener=bars)  # ps
+    cgff.run(
+        "self-assembly",
+        "runs/self-assembly",
+        model="sdk",
+        lipids={"DMPC": 932},
+        water=8264,
+        temperature=310,
+        time="150ns",
+        seed=1,
+        progress=True,
+    )

@@ -3,26 +3,21 @@
 Their discs closed from a random aggregate within 200 ns, but a flat one stayed open for 700 ns.
 """
 
-from cgff.studies import ProgressBars, Settings, run
+from functools import partial
 
+import cgff
 
-def system(
-    shape: str, lipids: dict[str, int], water: int | None, layers: int | None = None
-) -> Settings:
-    return Settings(
-        "vesicle", "sdk", lipids=lipids, water=water, shape=shape, layers=layers, seed=1
-    )
-
-
-RUNS = {  # With their lengths in ps.
-    "disc": (system("bicelle", {"DMPC": 1512}, None), 700_000),
-    "adhesion": (system("vesicle-pair", {"DMPC": 1512}, 302_400), 40_000),
-    "mixed": (system("vesicle", {"POPC": 1024, "POPE": 1024}, 204_800), 40_000),
-    "multilamellar": (system("vesicle", {"DMPC": 7000}, None, layers=2), 1_000_000),
-    "micelle": (system("micelle", {"DPC": 60}, 4934), 10_000),
-}
+run = partial(cgff.run, "vesicle", model="sdk", seed=1, progress=True)
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        for name, (settings, time) in RUNS.items():
-            run(settings, f"runs/vesicle/{name}", time=time, listener=bars)
+    run("runs/vesicle/disc", shape="bicelle", lipids={"DMPC": 1512}, time="700ns")
+    run(
+        "runs/vesicle/adhesion",
+        shape="vesicle-pair",
+        lipids={"DMPC": 1512},
+        water=302_400,
+        time="40ns",
+    )
+    run("runs/vesicle/mixed", lipids={"POPC": 1024, "POPE": 1024}, water=204_800, time="40ns")
+    run("runs/vesicle/multilamellar", lipids={"DMPC": 7000}, layers=2, time="1us")
+    run("runs/vesicle/micelle", shape="micelle", lipids={"DPC": 60}, water=4934, time="10ns")

@@ -3,19 +3,19 @@
 There, the last defects had healed after 64,000 of the model's time units, which is 4 ns.
 """
 
-from cgff.studies import ProgressBars, Settings, run
-
-settings = Settings(
-    "self-assembly",
-    model="wang-deserno",
-    lipids={"POPC": 288},
-    box=(9.917, 9.917, 9.917),
-    ensemble="nvt",
-    temperature=310,
-    temperatures=(279, 294.5, 310, 325.5, 341, 356.5, 372, 387.5),
-    seed=1,
-)
+import cgff
 
 if __name__ == "__main__":
-    with ProgressBars() as bars:
-        run(settings, "runs/wang-deserno-assembly", time=5_000, listener=bars)  # ps
+    cgff.run(
+        "self-assembly",
+        "runs/wang-deserno-assembly",
+        model="wang-deserno",
+        lipids={"POPC": 288},
+        box=(9.917, 9.917, 9.917),
+        ensemble="nvt",
+        temperature=310,
+        temperatures=(279, 294.5, 310, 325.5, 341, 356.5, 372, 387.5),
+        time="5ns",
+        seed=1,
+        progress=True,
+    )

@@ -16,7 +16,7 @@ from cgff.build.packing import pack
 from cgff.build.sizes import Leaflet, total_volume
 from cgff.errors import InputError
 from cgff.model.molecule import Molecule
-from cgff.structure import Structure, check_box
+from cgff.model.structure import Structure, check_box
 
 # Distances between an aggregate and its periodic image, in cutoffs.
 _GAP, _LEAST_GAP = 2.0, 1.0

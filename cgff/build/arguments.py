@@ -12,7 +12,7 @@ from openmm import unit
 from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.model.molecule import Molecule
-from cgff.structure import check_bead_count, check_box, is_rectangular
+from cgff.model.structure import check_bead_count, check_box, is_rectangular
 from cgff.units import plain
 
 

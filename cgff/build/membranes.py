@@ -17,7 +17,7 @@ from cgff.build.packing import pack
 from cgff.build.sizes import Leaflet, total_volume
 from cgff.errors import InputError
 from cgff.model import ForceField
-from cgff.structure import Structure, check_box
+from cgff.model.structure import Structure, check_box
 
 # Areas as multiples of the estimate for a relaxed leaflet, or for one with stretched tails.
 _MISMATCH = 1.1

@@ -12,7 +12,7 @@ from cgff.build.sizes import total_volume
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.model.molecule import Molecule
-from cgff.structure import Structure, inside_box
+from cgff.model.structure import Structure, inside_box
 
 _NEAR = 0.8  # nm; sites further than this from any bead are equally free
 _ROUNDING = 0.002  # nm; so far inside its limits, a pair stays there in a GRO file.

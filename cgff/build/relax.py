@@ -11,7 +11,7 @@ from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.model.molecule import Molecule
-from cgff.structure import Structure, inside_box
+from cgff.model.structure import Structure, inside_box
 
 # What every built structure keeps to.
 CLOSEST_APPROACH = 0.8  # of a pair's sigma

@@ -24,7 +24,7 @@ from cgff.build.sizes import total_volume
 from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.model.molecule import Molecule
-from cgff.structure import Structure, check_bead_count, check_box
+from cgff.model.structure import Structure, check_bead_count, check_box
 
 # In cutoffs. The middle of a thinner layer would feel its surfaces.
 _THINNEST = 2.5

@@ -22,7 +22,7 @@ app = typer.Typer(
 app.command("models")(models.command)
 app.command("build")(build.command)
 app.command("energy")(energy.command)
-app.command("run")(run.command)
+app.command("run", cls=run.Command)(run.placeholder)
 app.command("sweep")(sweep.command)
 app.command("analyze")(analyze.command)
 app.command("map")(convert.map_command)

@@ -26,7 +26,7 @@ def command(
     """Report all that a trajectory allows, from cgff or another engine."""
     from cgff.cli.console import show_findings
     from cgff.io.inputs import load_system
-    from cgff.studies.reanalysis import analyze_file
+    from cgff.runs.reanalysis import analyze_file
 
     findings = analyze_file(
         trajectory,

@@ -25,28 +25,26 @@ def command(
     salt: options.Salt = 0.0,
     area: options.Area = None,
     box: options.Box = None,
-    layers: options.Layers = None,
+    layers: Annotated[int | None, Option(help="Concentric bilayers of a vesicle.")] = None,
     seed: Annotated[int, Option(help="Another seed gives another arrangement.")] = 0,
 ) -> None:
     """Build a starting structure with no overlaps."""
     from cgff.io import write_structure
     from cgff.io.export import prepare_outputs
     from cgff.io.inputs import load_forcefield
-    from cgff.studies import Settings
-    from cgff.studies.starts import build_start
+    from cgff.runs.settings import System
+    from cgff.runs.starts import build_start
 
-    settings = Settings(
-        study=shape,
+    settings = System(
         lipids=options.counts(lipids, "--lipids"),
         lower=options.counts(lower, "--lower"),
         water=water,
         salt=salt,
         area=area,
         box=options.box(box),
-        layers=layers,
         seed=seed,
     )
-    structure = build_start(shape.lower(), load_forcefield(model, params), settings)
+    structure = build_start(shape.lower(), load_forcefield(model, params), settings, layers)
     prepare_outputs([out], overwrite=False)
     write_structure(out, structure)
     print(f"{out}: {structure}")

@@ -30,9 +30,9 @@ def command(
     mdp: options.Mdp = None,
 ) -> None:
     """The energy by term, and the virial pressure, of one structure."""
+    from cgff.engines.platforms import choose_platform
+    from cgff.engines.single_point import single_point
     from cgff.io.inputs import load_system
-    from cgff.simulate.platforms import choose_platform
-    from cgff.simulate.single_point import single_point
 
     forcefield, structure = load_system(file, model, params, options.box(box), mdp)
     forcefield.announce()

@@ -81,7 +81,7 @@ def command(
     """Fit a model to a mapped trajectory by Boltzmann inversion, iterative or in one step."""
     from cgff.cli.console import show_findings
     from cgff.fitting import FitSettings, WellSettings, fit, fit_wells, has_square_wells
-    from cgff.studies import ProgressBars
+    from cgff.runs.progress import ProgressBars
 
     model = model and model.lower()
     if has_square_wells(model, params):
@@ -120,12 +120,12 @@ def command(
 
 def _given(context: Context, settings: type, others: Collection[str], why: str) -> dict[str, Any]:
     """The `settings` that were typed. Any other option but `others` is refused."""
-    from cgff.studies.settings import option
+    from cgff.options import flag
 
     sources = {name: context.get_parameter_source(name) for name in context.params}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
     names = {field.name for field in fields(settings)}
     if refused := [name for name in typed if name not in names and name not in others]:
-        flags = (option(f"no_{n}" if context.params[n] is False else n) for n in refused)
+        flags = (flag(f"no_{n}" if context.params[n] is False else n) for n in refused)
         raise InputError(f"Leave {', '.join(flags)} out: {why}.")
     return {name: context.params[name] for name in typed if name in names}

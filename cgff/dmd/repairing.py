@@ -9,7 +9,7 @@ from cgff.compiling import entry
 from cgff.dmd.model import Model
 from cgff.errors import InputError
 from cgff.model.interactions import Interactions
-from cgff.structure import box_size, minimum_image
+from cgff.model.structure import box_size, minimum_image
 
 _SKIN = 0.3  # Of a core. Pairs within it are watched for one round.
 _SWEEPS = 25  # A round.

@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
-from cgff.analysis.series import curve_table
-from cgff.analysis.statistics import missing
+from cgff.analysis.statistics.means import missing
+from cgff.analysis.statistics.series import curve_table
 from cgff.fitting import plots
 from cgff.fitting.candidate import METHOD, Blueprint
 from cgff.fitting.folder import STUDY

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cgff.engines.platforms import choose_platform
 from cgff.errors import InputError, SimulationError
 from cgff.fitting import folder
 from cgff.fitting.candidate import Blueprint
@@ -18,9 +19,8 @@ from cgff.fitting.stress import read_profile
 from cgff.model.writing import write_folder
 from cgff.report import write_results
 from cgff.results import Findings
-from cgff.simulate.platforms import choose_platform
-from cgff.studies import Listener
-from cgff.studies.folder import locked, record_start
+from cgff.runs.folder import locked, record_start
+from cgff.runs.progress import Listener
 
 MAX_ITERATIONS = 1000
 

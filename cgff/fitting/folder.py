@@ -13,10 +13,9 @@ import numpy as np
 
 from cgff.errors import InputError
 from cgff.files import read_text, write_whole
-from cgff.fitting.settings import FILES, FitSettings
-from cgff.fitting.wells.settings import WellSettings
+from cgff.fitting.settings import FILES
 from cgff.model.folder import own_tables
-from cgff.studies import folder as run_folder
+from cgff.runs import folder as run_folder
 
 STUDY = "fit"
 CHECKPOINT, CHECKPOINT_FORMAT = "fit.checkpoint", 1
@@ -24,7 +23,7 @@ CHECKPOINT, CHECKPOINT_FORMAT = "fit.checkpoint", 1
 _MODEL_FILES = ("model.toml", "molecules.toml", CHECKPOINT)
 
 
-def describe(settings: FitSettings | WellSettings) -> dict[str, Any]:
+def describe(settings: Any) -> dict[str, Any]:
     """The settings as stored. A file counts by its contents, so it may be moved."""
     digests = {name: _digest(path) for name in FILES if (path := getattr(settings, name, None))}
     return {
@@ -33,9 +32,7 @@ def describe(settings: FitSettings | WellSettings) -> dict[str, Any]:
     }
 
 
-def read_stored(
-    folder: Path, settings: FitSettings | WellSettings, given: Mapping[str, Any]
-) -> dict[str, Any] | None:
+def read_stored(folder: Path, settings: Any, given: Mapping[str, Any]) -> dict[str, Any] | None:
     """What the folder stores, which must match `given`, the described `settings`. None if free."""
     if (stored := run_folder.read_stored(folder)) is None:
         if taken := [name for name in _MODEL_FILES if (folder / name).exists()]:

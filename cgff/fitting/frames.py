@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cgff.analysis.lipids import Lipids
-from cgff.analysis.view import View
+from cgff.analysis.frames.lipids import Lipids
+from cgff.analysis.frames.view import View
 from cgff.errors import InputError
 from cgff.frame import Frame
 from cgff.io.box import reduced_box
 from cgff.io.trajectory import read_frames
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 
 _EMPTY_BOX_HEIGHT = 16.0  # nm: a bilayer and the longest cutoff twice over
 _MOST_BROKEN = 0.2  # of a bilayer's frames

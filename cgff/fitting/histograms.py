@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from cgff.periodic import fractions, with_images
-from cgff.structure import Structure, is_rectangular, minimum_image
+from cgff.model.periodic import fractions, with_images
+from cgff.model.structure import Structure, is_rectangular, minimum_image
 
 Pair = tuple[str, str]
 

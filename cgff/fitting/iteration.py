@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cgff.engines.state import State, derived_seed
 from cgff.errors import SimulationError
 from cgff.fitting import cohesion, gaussians, inversion
 from cgff.fitting.candidate import Blueprint, Candidate
@@ -12,7 +13,6 @@ from cgff.fitting.histograms import BONDED_DISTANCES, Histograms
 from cgff.fitting.history import Record, Stage, diverges, present_stage
 from cgff.fitting.sampling import FellApartError, InBox, Sampler, TensionFree
 from cgff.fitting.stress import Profile
-from cgff.simulate.state import State, derived_seed
 
 _BONDED_DAMPING = 3.0  # times that of the pairs, as few other terms act on one distance
 _DENSITY_GAIN = 0.5  # A bead has some hundred neighbours in the cohesion's range.

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cgff import units
+from cgff.engines.ensemble import check_range
 from cgff.errors import InputError
 from cgff.fitting import cohesion
 from cgff.fitting.candidate import Blueprint
@@ -17,8 +18,7 @@ from cgff.model.curves import Cohesion
 from cgff.model.mixing import Mixing, mixing_rule
 from cgff.model.parameters import known_type, mixing_of
 from cgff.model.tables import read_csv
-from cgff.simulate.ensemble import check_range
-from cgff.studies.settings import option
+from cgff.options import flag
 
 _BILAYER_ONLY = ("area", "stress_profile", "cohesion", "cohesion_range")
 _MOST_STRAIN = 0.25
@@ -35,7 +35,7 @@ def prepare(settings: FitSettings) -> Blueprint:
     frames = ReferenceFrames(settings.trajectory, top, settings.skip_frames)
     for name in () if frames.is_bilayer else _BILAYER_ONLY:
         if getattr(settings, name) is not None:
-            raise InputError(f"Leave {option(name)} out: the reference is not a flat bilayer.")
+            raise InputError(f"Leave {flag(name)} out: the reference is not a flat bilayer.")
     counter = skeleton.counter(frames.structure, cutoff, settings.bin, frames.is_bilayer)
     mixing = read_mixing(settings.mixing, skeleton, counter.types) if settings.mixing else {}
     reference = measure(frames, counter)

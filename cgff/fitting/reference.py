@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cgff.analysis.blocks import Blocks
+from cgff.analysis.statistics.blocks import Blocks
 from cgff.errors import InputError
 from cgff.fitting.frames import ReferenceFrames
 from cgff.fitting.histograms import BONDED_DISTANCES, Counter, Histograms, Pair
 from cgff.fitting.inversion import Rdf
-from cgff.structure import Structure, check_box
+from cgff.model.structure import Structure, check_box
 
 _BLOCKS = 32
 

@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cgff import units
-from cgff.analysis.lipids import Lipids
-from cgff.analysis.pressure_profile import PressureProfile
-from cgff.analysis.statistics import estimate_mean
-from cgff.analysis.thickness import Thickness
-from cgff.analysis.view import View
+from cgff.analysis.frames.lipids import Lipids
+from cgff.analysis.frames.view import View
+from cgff.analysis.mechanics.pressure_profile import PressureProfile
+from cgff.analysis.statistics.means import estimate_mean
+from cgff.analysis.structure.thickness import Thickness
+from cgff.engines.choice import engine_for
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import Platform
+from cgff.engines.start import gentle_start
+from cgff.engines.state import State, Stress
 from cgff.errors import InputError, SimulationError
 from cgff.fitting.cohesion import Response
 from cgff.fitting.histograms import Histograms
@@ -20,10 +25,6 @@ from cgff.fitting.stress import Profile
 from cgff.frame import Frame
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
-from cgff.simulate import Ensemble, Simulation
-from cgff.simulate.platforms import Platform
-from cgff.simulate.start import gentle_start
-from cgff.simulate.state import State, Stress
 
 _SETTLING = 0.25  # of a run
 _FRAME_INTERVAL = 2.0  # ps
@@ -122,7 +123,8 @@ class Sampler:
         ensemble = Ensemble(settings.temperature, timestep, settings.friction, coupling, pressure=0)
         if state is None:
             state = gentle_start(interactions, start.xyz, ensemble, self.platform, seed)
-        simulation = Simulation(interactions, ensemble, self.platform, replace(state, step=0), seed)
+        engine = engine_for(interactions, self.platform.is_tuned)
+        simulation = engine(interactions, ensemble, self.platform, replace(state, step=0), seed)
         frames = int(np.clip(settings.time / _FRAME_INTERVAL, _FEWEST_FRAMES, _MOST_FRAMES))
         steps = max(round(settings.time / timestep / frames), 1)
         lipids, whole, was_broken = Lipids(structure), Stress(), False

@@ -7,9 +7,10 @@ from typing import Any
 
 from openmm import unit
 
+from cgff.engines.ensemble import check_range
 from cgff.errors import InputError
-from cgff.simulate.ensemble import check_range
-from cgff.studies.settings import MAX_SEED, option
+from cgff.options import flag
+from cgff.runs.settings import MAX_SEED
 from cgff.units import plain
 
 FILES = ("trajectory", "top", "params", "fragments", "fragments_top", "mixing", "stress_profile")
@@ -56,7 +57,7 @@ def check_values(
         elif name in units:
             value = float(plain(value, units[name]))
         if name in ranges:
-            check_range(f"value of {option(name)}", value, *ranges[name])
+            check_range(f"value of {flag(name)}", value, *ranges[name])
         object.__setattr__(settings, name, value)
 
 

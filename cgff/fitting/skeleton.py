@@ -15,9 +15,9 @@ from cgff.model.definition import Definition
 from cgff.model.folder import find_folder, length_unit, lineage, molecule_entries
 from cgff.model.molecule import Molecule
 from cgff.model.parameters import Parameters, Types
+from cgff.model.structure import Structure
 from cgff.model.tables import Entry
 from cgff.model.templates import read_molecule
-from cgff.structure import Structure
 
 _CUTOFF, _TIMESTEP = 1.5, 0.01  # nm and ps, for a folder that names none
 

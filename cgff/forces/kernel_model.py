@@ -3,7 +3,7 @@
 import numpy as np
 
 from cgff import units
-from cgff.forces.field_engine import kernel_field
+from cgff.forces.field_driver import kernel_field
 from cgff.forces.pulls import kernel_pulls
 from cgff.forces.split import near_cells, near_cubics
 from cgff.kernels import radial

@@ -7,13 +7,13 @@ from scipy.spatial import KDTree
 from scipy.special import erf
 
 from cgff import units
-from cgff.forces.engine import Engine
+from cgff.forces.driver import Driver
 from cgff.forces.molecules import Molecules
 from cgff.forces.phase import to_cell
 from cgff.kernels import stress
 from cgff.model.interactions import Interactions, Terms
+from cgff.model.structure import inside_box, minimum_image
 from cgff.model.truncation import EWALD, REACTION_FIELD, coulomb_polynomial
-from cgff.structure import inside_box, minimum_image
 
 # alpha x cutoff, and the largest wave number over 2 alpha. Both errors are 1e-4.
 _EWALD_SPLIT = 3.0
@@ -30,7 +30,7 @@ class LocalStress:
 
     def __init__(self, interactions: Interactions, bins: int) -> None:
         self._system, self._bins = interactions, bins
-        self._engine = Engine(interactions, threads=1)
+        self._engine = Driver(interactions, threads=1)
         # Each term becomes a molecule of copies of its beads, so their forces are its own.
         self._copies: list[np.ndarray] = []
         apart, species, count = {}, [], 0

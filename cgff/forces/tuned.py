@@ -6,21 +6,21 @@ import numpy as np
 import openmm
 
 from cgff.errors import InputError
-from cgff.forces.engine import Engine
-from cgff.forces.field_engine import FieldEngine, is_field_alone
+from cgff.forces.driver import Driver
+from cgff.forces.field_driver import FieldDriver, is_field_alone
 from cgff.forces.portable import empty_system
 from cgff.model.interactions import Interactions
 from cgff.model.split import SINGLE, Split
 
 
-def make_engine(
+def make_driver(
     interactions: Interactions, threads: int | None = None, split: Split = SINGLE
-) -> Engine | FieldEngine:
+) -> Driver | FieldDriver:
     if interactions.has_wells:
         raise InputError("Square wells have no forces. Their smoothed form is portable only.")
     if is_field_alone(interactions):
-        return FieldEngine(interactions, threads)
-    return Engine(interactions, threads, split)
+        return FieldDriver(interactions, threads)
+    return Driver(interactions, threads, split)
 
 
 class KernelForce:
@@ -34,7 +34,7 @@ class KernelForce:
         self, interactions: Interactions, threads: int | None = None, split: Split = SINGLE
     ) -> None:
         self._interactions, self._threads = interactions, threads
-        self.engine = make_engine(interactions, threads, split)
+        self.driver = make_driver(interactions, threads, split)
         self.raised: BaseException | None = None
         self.sources: np.ndarray | None = None
 
@@ -46,7 +46,7 @@ class KernelForce:
                 self.sources is None or state.getStepCount() % field.update_interval == 0
             ):
                 self.sources = positions.copy()
-            result = self.engine.evaluate(positions, box, self.sources)
+            result = self.driver.evaluate(positions, box, self.sources)
             return result.total, result.forces
         except BaseException as error:
             self.raised = error

@@ -6,7 +6,7 @@ import numpy as np
 from openmm import unit
 
 from cgff.errors import InputError
-from cgff.structure import check_box
+from cgff.model.structure import check_box, reduced
 from cgff.units import plain
 
 
@@ -38,10 +38,7 @@ def reduced_box(box: np.ndarray, place: str) -> np.ndarray:
         check_box(box, cutoff=0)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    box = np.array(box, dtype=float)
-    for row, axis in ((2, 1), (2, 0), (1, 0)):
-        box[row] -= box[axis] * np.rint(box[row, axis] / box[axis, axis])
-    return box
+    return reduced(box)
 
 
 def chosen_box(given: object, found: np.ndarray | None, place: str) -> np.ndarray:

@@ -14,7 +14,7 @@ from cgff.io.gromacs.write import gromacs_files
 from cgff.io.lammps.write import COEFFICIENT_FILE, DATA_FILE, SCRIPT_FILE, LammpsFiles
 from cgff.io.pdb import format_pdb
 from cgff.model.forcefield import ForceField
-from cgff.structure import Structure, check_box
+from cgff.model.structure import Structure, check_box
 from cgff.units import checked_temperature, plain
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgff.errors import InputError
 from cgff.io.records import Records, check_count, coordinate_fields, coordinates, labelled_beads
-from cgff.structure import Structure, is_rectangular
+from cgff.model.structure import Structure, is_rectangular
 
 # The row and the column of each number on the box line.
 _BOX_ORDER = ((0, 1, 2, 0, 0, 1, 1, 2, 2), (0, 1, 2, 1, 2, 0, 2, 0, 1))

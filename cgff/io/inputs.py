@@ -12,7 +12,7 @@ from cgff.io.lammps.read import read_lammps
 from cgff.io.structures import read_structure
 from cgff.model import ForceField
 from cgff.model.folder import own_tables
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 
 
 def load_forcefield(

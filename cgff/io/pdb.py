@@ -13,7 +13,7 @@ import numpy as np
 from cgff.errors import InputError
 from cgff.io.box import box_from_cell, cell_from_box
 from cgff.io.records import Records, check_count, coordinate_fields, coordinates, labelled_beads
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 from cgff.units import ANGSTROM
 
 _MAX_SERIAL = 99_999

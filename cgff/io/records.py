@@ -9,7 +9,7 @@ import numpy as np
 from cgff.errors import InputError
 from cgff.model.molecule import Molecule
 from cgff.model.recognise import bead_labels, residue_label
-from cgff.structure import MAX_BEADS, Structure
+from cgff.model.structure import MAX_BEADS, Structure
 
 MAX_COORDINATE = 1e5  # in the file's unit of length
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from cgff.io.pdb import format_pdb, parse_pdb
 from cgff.io.records import Records, from_file_rows
 from cgff.model.forcefield import ForceField
 from cgff.model.recognise import match_residues
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 
 _WRITERS = {".pdb": format_pdb, ".gro": format_gro}
 _SUFFIXES = {
@@ -68,12 +68,26 @@ def _read(path: Path, forcefield: ForceField, box: Sequence[float] | None) -> St
     if file_format(path, text) == "lammps":
         return read_data_as_model(path, text, forcefield, box)
     records = parse_records(path, text)
-    matches = match_residues(forcefield, records.residues, records.names, records.place)
+    cell = chosen_box(box, records.box, str(path))
+    return named_beads(
+        forcefield, records.residues, records.names, records.xyz, cell, records.place
+    )
+
+
+def named_beads(
+    forcefield: ForceField,
+    residues: Sequence[tuple[str, Hashable]],
+    names: Sequence[str],
+    xyz: np.ndarray,
+    box: np.ndarray,
+    place: Callable[[int], str],
+) -> Structure:
+    """Each bead has a residue (name, number) and a name. `place` says where a row stands."""
+    matches = match_residues(forcefield, residues, names, place)
     sizes = [len(order) for _, order in matches]
     rows = np.repeat(np.cumsum(sizes) - sizes, sizes)
     rows += [position for _, order in matches for position in order]
-    molecules = tuple(molecule for molecule, _ in matches)
-    return from_file_rows(molecules, records.xyz, rows, chosen_box(box, records.box, str(path)))
+    return from_file_rows(tuple(molecule for molecule, _ in matches), xyz, rows, box)
 
 
 def read_cell(path: Path) -> np.ndarray | None:

@@ -21,7 +21,7 @@ from cgff.io.trajectory_binary import (
 )
 from cgff.io.trajectory_dump import GZIP_MAGIC, read_dump
 from cgff.io.trajectory_steps import unwrapped_steps
-from cgff.structure import Structure, minimum_image
+from cgff.model.structure import Structure, minimum_image
 from cgff.units import plain
 
 _BOND_RATIO = 2.0

@@ -1,6 +1,8 @@
 """Finding a model's folder, and reading it with the folders that it extends."""
 
 from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -42,14 +44,27 @@ _FIELD_NUMBERS = ("cell", "update_interval", "incompressibility", "inner_epsilon
 
 
 def model_names() -> list[str]:
-    """The models that ship with cgff."""
-    return sorted(path.parent.name for path in _BUILT_IN.glob("*/model.toml"))
+    """The models that ship with cgff, and then those of other packages."""
+    own = sorted(path.parent.name for path in _BUILT_IN.glob("*/model.toml"))
+    return own + sorted(_added_models().keys() - set(own))
+
+
+@cache
+def _added_models() -> dict[str, EntryPoint]:
+    """Each names a package whose folder holds the tables."""
+    return {point.name.lower(): point for point in entry_points(group="cgff.models")}
 
 
 def find_folder(model: str | Path, beside: Path = Path()) -> Path:
-    """The folder of a built-in model by name, or else a folder by its path from `beside`."""
+    """The folder of a model by name, or else a folder by its path from `beside`."""
     if isinstance(model, str) and model.lower() in model_names():
-        return _BUILT_IN / model.lower()
+        if (_BUILT_IN / model.lower()).is_dir():
+            return _BUILT_IN / model.lower()
+        point = _added_models()[model.lower()]
+        try:
+            model = Path(next(iter(point.load().__path__)))
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"The model {model} is not a package of tables: {error}.") from None
     folder = beside / model
     if (folder / "model.toml").is_file() or espresso_files(folder):
         return folder

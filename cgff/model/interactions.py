@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from cgff.model.acting import acting_pairs
 from cgff.model.curves import Cohesion, PairTable
 from cgff.model.definition import pair_key
 from cgff.model.field import COULOMB, DensityField
-from cgff.model.forcefield import ForceField
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.pulls import Pull
+from cgff.model.structure import bead_indices, check_bead_count, check_box, is_rectangular
 from cgff.model.tabulation import PairCubics, pair_cubics
 from cgff.model.terms import (
     Angle,
@@ -34,7 +34,9 @@ from cgff.model.truncation import (
     coulomb_polynomial,
     switch_terms,
 )
-from cgff.structure import bead_indices, check_bead_count, check_box, is_rectangular
+
+if TYPE_CHECKING:
+    from cgff.model.forcefield import ForceField
 
 # Every Lennard-Jones form is a sum of c / r^p over these powers.
 POWERS = (12, 9, 6, 4)
@@ -108,6 +110,8 @@ class Interactions:
     @property
     def has_wells(self) -> bool:
         return isinstance(self.potentials[0][0], SquareWell)
+
+    is_event_driven = has_wells
 
     @property
     def has_pairs(self) -> bool:
@@ -184,7 +188,7 @@ class Interactions:
 
     @classmethod
     def of(
-        cls, forcefield: ForceField, molecules: Sequence[Molecule], box: np.ndarray
+        cls, forcefield: "ForceField", molecules: Sequence[Molecule], box: np.ndarray
     ) -> "Interactions":
         species = bead_indices(molecules)
         size = sum(beads.size for beads in species.values())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgff.structure import folded, periodic_centre
+from cgff.model.structure import folded, periodic_centre
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,12 @@ import numpy as np
 from openmm import unit
 
 from cgff.errors import InputError, unknown
-from cgff.model.forcefield import ForceField
 from cgff.model.molecule import Molecule
 
 if TYPE_CHECKING:
     from openmm.app import Topology
+
+    from cgff.model.forcefield import ForceField
 
 # A molecule, and for each of its beads the position in the residue.
 Match = tuple[Molecule, tuple[int, ...]]
@@ -55,7 +56,7 @@ def split_residues(residues: Sequence[Hashable], names: Sequence[str]) -> Iterat
 
 
 def match_residues(
-    forcefield: ForceField,
+    forcefield: "ForceField",
     residues: Sequence[tuple[str, Hashable]],
     names: Sequence[str],
     place: Callable[[int], str],
@@ -82,7 +83,7 @@ def match_residues(
 
 
 def topology_contents(
-    forcefield: ForceField, topology: "Topology"
+    forcefield: "ForceField", topology: "Topology"
 ) -> tuple[tuple[Molecule, ...], np.ndarray]:
     """The molecules of a Topology, with their beads in its order, and its box in nm."""
     vectors = topology.getPeriodicBoxVectors()
@@ -100,7 +101,7 @@ def topology_contents(
     return tuple(ordered[match] for match in matches), box
 
 
-def _match(forcefield: ForceField, residue: str, beads: list[str]) -> Match:
+def _match(forcefield: "ForceField", residue: str, beads: list[str]) -> Match:
     name = residue.strip().upper()
     candidates = [m for m in forcefield.molecules if name in _labels(m)]
     if not candidates and len(name) >= 3:

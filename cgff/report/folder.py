@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cgff.files import write_whole
+from cgff.report.stored import FINDINGS, findings_text
 from cgff.report.summary import Summary
 from cgff.report.text import finite, settled
 from cgff.results import Findings, Observable
@@ -22,7 +23,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def write_results(folder: Path | str, summary: Summary, findings: Findings) -> None:
-    """Write results.json, NAME.csv for each table, and report.html."""
+    """Write results.json, NAME.csv for each table, findings.json and report.html."""
     # Matplotlib and Jinja2 take half a second to import, which a run's start should not pay.
     from cgff.report.page import render_page
 
@@ -37,6 +38,9 @@ def write_results(folder: Path | str, summary: Summary, findings: Findings) -> N
             stem += "_"
         files[f"{stem}.csv"] = table
         write_whole(folder / f"{stem}.csv", csv_text(table))
+    write_whole(
+        folder / FINDINGS, findings_text(findings, dict(zip(findings.tables, files, strict=True)))
+    )
     write_whole(folder / "report.html", render_page(summary, findings, files))
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from cgff.model.structure import Structure
 from cgff.report.colours import colour_groups
 from cgff.report.plots import plot_svg
 from cgff.report.snapshot import render_snapshot
@@ -24,7 +25,6 @@ from cgff.report.text import (
     variant,
 )
 from cgff.results import Findings, Observable
-from cgff.structure import Structure
 from cgff.version import __version__
 
 if TYPE_CHECKING:

@@ -98,8 +98,12 @@ def add_legend(
         text.set(text=typeset_units(words), parse_math=False)
 
 
+def figure_of(plot: Plot | Map) -> Figure:
+    return map_figure(plot) if isinstance(plot, Map) else plot_figure(plot)
+
+
 def plot_svg(plot: Plot | Map) -> bytes:
-    return figure_svg(map_figure(plot) if isinstance(plot, Map) else plot_figure(plot))
+    return figure_svg(figure_of(plot))
 
 
 def figure_svg(figure: Figure) -> bytes:

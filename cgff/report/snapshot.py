@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from cgff.errors import InputError, unknown
+from cgff.model.structure import Structure
 from cgff.report.colours import Group, colour_groups
 from cgff.report.pose import posed
-from cgff.structure import Structure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 
@@ -108,3 +109,18 @@ def typeset_units(text: str) -> str:
     """Powers as superscripts: "nm^2" is "nm²"."""
     text = "s^-1" if text == "1/s" else text
     return re.sub(r"\^(-?\d+)(?![\d.]\d)", lambda power: power[1].translate(_SUPERSCRIPTS), text)
+
+
+def overview(observables: Mapping[str, Observable]) -> str:
+    """The overall figures, a line each. Those of single species are left out."""
+    overall = {name: entry for name, entry in observables.items() if "." not in name}
+    absent = [name for name, e in overall.items() if e.value is None and e.upper_bound is None]
+    lines = [
+        f"{label(name)}: {format_observable(each)}"
+        + "  (not converged)" * (each.value is not None and not each.converged)
+        for name, each in overall.items()
+        if name not in absent
+    ]
+    if absent:
+        lines.append(f"No value for: {', '.join(label(name).lower() for name in absent)}.")
+    return "\n".join(lines)

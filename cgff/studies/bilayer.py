@@ -1,28 +1,21 @@
 """A flat bilayer at rest: area per lipid, thickness, order and all else that its frames allow."""
 
-from cgff import analysis
-from cgff.analysis import view
-from cgff.analysis.area import Area
-from cgff.analysis.thickness import Thickness
+from cgff.analysis.catalogue import analyze
+from cgff.engines.engine import Offer
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 
-def with_basics(record: Record, *analyses: view.Analysis) -> Findings:
-    """A study's own analyses, and after them the area and the thickness, in one pass."""
-    structure = record.structure
-    return view.run(structure, record.frames(), *analyses, Area(structure), Thickness())
+class Bilayer(Study):
+    """A flat bilayer at rest: area per lipid, thickness, order and more."""
 
-
-def conclude(run: Run, record: Record) -> Findings:
-    return analysis.analyze(
-        record.structure,
-        record.frames(),
-        temperature=record.temperature,
-        tension=None if run.forcefield.definition.field else record.tension,
-        continuous=not run.settings.temperatures,
-    )
-
-
-STUDY = Study("bilayer", "bilayer", conclude, "semi-isotropic")
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate()
+        return analyze(
+            record.structure,
+            record.frames(),
+            temperature=record.temperature,
+            tension=record.tension if run.offers(Offer.PRESSURE) else None,
+            continuous=not self.temperatures,
+        )

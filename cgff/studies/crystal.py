@@ -4,69 +4,55 @@ Seo and Shinoda 2019, table 3, test their cholesterol so.
 """
 
 from dataclasses import replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from cgff import build
-from cgff.analysis import view
-from cgff.analysis.density import density
-from cgff.analysis.lattice import Lattice
+from cgff.analysis.structure.density import density
+from cgff.analysis.structure.lattice import Lattice
 from cgff.build.crystals import cell_counts
+from cgff.engines.engine import Offer
 from cgff.errors import InputError
-from cgff.io.inputs import load_system
 from cgff.io.structures import read_cell
 from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.options import option
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.structure import Structure
-from cgff.studies.settings import Settings
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 
-def check(settings: Settings) -> None:
-    if settings.source is None:
-        raise InputError("Give the unit cell with --from, as a PDB or GRO file of beads.")
-    settings.refuse("box", because="the file gives the cell")
-    settings.refuse("temperatures", because="a hot replica would melt")
+class Crystal(Study):
+    """A crystal from its unit cell, in a box that is free to change its shape."""
 
+    needs = {Offer.FORCES: "lets the angles of the box move"}
+    no_tempering = "a hot replica would melt"
+    start_shape, usual_coupling, usual_frame_interval = "crystal", "flexible", 1.0
+    shows_start, at_rest = True, False
 
-def _vectors(settings: Settings, cell: Structure | None = None) -> np.ndarray:
-    assert settings.source is not None
-    if (vectors := read_cell(settings.source)) is not None:
-        return vectors
-    return (
-        cell or load_system(settings.source, settings.model, settings.params, mdp=settings.mdp)[1]
-    ).box
+    cells: tuple[int, ...] | None = option("Copies of the cell", example="2,2,4")
 
+    def check(self) -> None:
+        if self.source is None:
+            raise InputError("Give the unit cell with --from, as a PDB or GRO file of beads.")
+        self.refuse("box", because="the file gives the cell")
 
-def prepare(settings: Settings, forcefield: ForceField, given: Structure | None) -> Settings:
-    return replace(
-        settings, cells=cell_counts(forcefield, _vectors(settings, given), settings.cells)
-    )
+    def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
+        return replace(self, cells=cell_counts(forcefield, self._vectors(given), self.cells))
 
+    def conduct(self, run: Run) -> Findings:
+        assert self.cells and run.given
+        vectors = self._vectors(run.given)
+        crystal = partial(build.crystal, run.forcefield, run.given, self.cells, vectors=vectors)
+        record = run.simulate(crystal)
+        findings = record.analyse(Lattice(vectors, self.cells))
+        findings.notes.append(f"The box holds {' by '.join(map(str, self.cells))} cells.")
+        return findings | density(record.times, record.lengths, record.structure.masses.sum())
 
-def arrange(settings: Settings, forcefield: ForceField, given: Structure) -> Structure:
-    return build.crystal(forcefield, given, settings.cells, vectors=_vectors(settings, given))
-
-
-def conclude(run: Run, record: Record) -> Findings:
-    structure, cells = record.structure, run.settings.cells
-    assert cells is not None
-    findings = view.run(structure, record.frames(), Lattice(_vectors(run.settings), cells))
-    findings.notes.append(f"The box holds {' by '.join(map(str, cells))} cells.")
-    return findings | density(record.times, record.lengths, structure.masses.sum())
-
-
-STUDY = Study(
-    "crystal",
-    "crystal",
-    conclude,
-    "flexible",
-    check,
-    shows_start=True,
-    frame_interval=1.0,
-    needs_forces="lets the angles of the box move",
-    prepare=prepare,
-    arrange=arrange,
-    at_rest=False,
-)
+    def _vectors(self, cell: Structure | None) -> np.ndarray:
+        """As the file gives them, which the structure has reduced."""
+        assert self.source and cell
+        vectors = read_cell(self.source)
+        return cell.box if vectors is None else vectors

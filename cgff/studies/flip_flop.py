@@ -1,19 +1,17 @@
 """Lipids that change leaflet: events, rates, and the free energy of a head across the bilayer."""
 
-from cgff.analysis.flip_flop import FlipFlop
+from cgff.analysis.dynamics.flip_flop import FlipFlop
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.studies.bilayer import with_basics
-from cgff.studies.settings import Settings
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 
-def check(settings: Settings) -> None:
-    settings.refuse("temperatures", because="a swap of replicas would look like flip-flops")
+class FlipFlops(Study):
+    """Lipids that change leaflet: events, rates and barriers."""
 
+    name = "flip-flop"
+    no_tempering = "a swap of replicas would look like flip-flops"
 
-def conclude(run: Run, record: Record) -> Findings:
-    return with_basics(record, FlipFlop(record.temperature))
-
-
-STUDY = Study("flip-flop", "bilayer", conclude, "semi-isotropic", check)
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate()
+        return record.with_basics(FlipFlop(record.temperature))

@@ -1,16 +1,17 @@
 """A bulk liquid: its density and its radial distribution functions."""
 
-from cgff.analysis import view
-from cgff.analysis.density import Density
-from cgff.analysis.rdf import RadialDistribution
+from cgff.analysis.structure.density import Density
+from cgff.analysis.structure.rdf import RadialDistribution
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 
-def conclude(run: Run, record: Record) -> Findings:
-    structure = record.structure
-    return view.run(structure, record.frames(), Density(structure), RadialDistribution(structure))
+class Liquid(Study):
+    """A bulk liquid: its density and radial distribution functions."""
 
+    start_shape, usual_coupling = "liquid", "isotropic"
 
-STUDY = Study("liquid", "liquid", conclude, "isotropic")
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate()
+        return record.analyse(Density(record.structure), RadialDistribution(record.structure))

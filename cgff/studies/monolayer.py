@@ -7,26 +7,30 @@ monolayer on each face of the water. A run of bare water gives the tension that 
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 from cgff import build
-from cgff.analysis import view
-from cgff.analysis.monolayers import Monolayers, Point, isotherm, surface_pressure
-from cgff.analysis.series import time_averages
-from cgff.analysis.slab import has_vacuum
-from cgff.analysis.statistics import estimate_mean, with_note
+from cgff.analysis.frames import view
+from cgff.analysis.phases.monolayers import Monolayers, Point, isotherm, surface_pressure
+from cgff.analysis.statistics.means import estimate_mean, with_note
+from cgff.analysis.statistics.series import time_averages
+from cgff.analysis.structure.slab import has_vacuum
 from cgff.build.arguments import molecule_counts
 from cgff.build.leaflets import leaflet_of
 from cgff.build.sizes import volume
 from cgff.build.slabs import check_has_water, check_monolayer_area
-from cgff.errors import InputError, unknown
+from cgff.engines.engine import Offer
+from cgff.errors import InputError
 from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.options import option
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.structure import Structure
-from cgff.studies.patience import with_patience
-from cgff.studies.settings import Settings
-from cgff.studies.starts import build_start, layered_along_z
-from cgff.studies.study import Run, Study, in_fixed_box, needs_thermostat
+from cgff.runs.layers import layered_along_z
+from cgff.runs.record import Record
+from cgff.runs.run import Run
+from cgff.runs.short_runs import allow_for_length
+from cgff.runs.starts import build_start
+from cgff.runs.study import Study
 
 MAX_AREAS = 50
 
@@ -35,49 +39,79 @@ _AREAS = (0.65, 0.8, 0.9, 1.1, 1.25, 1.4, 1.6)
 _BARE_WATER = 24  # Cubic cutoffs.
 
 
-def check(settings: Settings) -> None:
-    needs_thermostat(settings)
-    settings.refuse("temperatures", because="collapse follows one monolayer in time")
-    for part in settings.skip:
-        if part != "isotherm":
-            raise unknown("part to skip", part, ["isotherm"])
-        settings.refuse("areas", because="the isotherm is skipped")
-    if len(settings.areas or ()) > MAX_AREAS:
-        raise InputError(f"--areas takes up to {MAX_AREAS} areas, not {len(settings.areas or ())}.")
-    if settings.box and not settings.source and not settings.skip:
-        raise InputError("A --box fixes the area. Leave it out, or add --skip isotherm.")
+class Monolayer(Study):
+    """Monolayers on water: the isotherm, and collapse."""
 
+    needs = {Offer.FORCES: "measures the pressure tensor beside a vacuum"}
+    no_tempering = "collapse follows one monolayer in time"
+    start_shape, usual_coupling, usual_frame_interval = "monolayer", "normal", 5.0
+    needs_thermostat, at_rest = True, False
 
-def prepare(settings: Settings, forcefield: ForceField, given: Structure | None) -> Settings:
-    settings = in_fixed_box(settings, "a monolayer is run at a fixed area, beside a vacuum")
-    check_has_water(forcefield)
-    if given is not None or settings.skip:
-        return settings
-    whole = leaflet_of(
-        forcefield, molecule_counts(forcefield, settings.lipids or {}), "A monolayer"
+    areas: tuple[float, ...] | None = option(
+        "Areas per lipid of the isotherm", unit="nm^2", example="0.5,0.6,0.7", builds=True
     )
-    lipids = sum(whole.counts.values())
-    natural = whole.area / lipids
-    areas = settings.areas or tuple(round(natural * factor, 2) for factor in _AREAS)
-    for area in areas:
-        check_monolayer_area(area, natural, lipids, forcefield.cutoff)
-    return replace(settings, areas=tuple(sorted({round(area, 3) for area in areas})))
+    skip: tuple[str, ...] = option("Parts to leave out", (), choices=("isotherm",))
 
+    def check(self) -> None:
+        if self.skip:
+            self.refuse("areas", because="the isotherm is skipped")
+        if len(areas := self.areas or ()) > MAX_AREAS:
+            raise InputError(f"--areas takes up to {MAX_AREAS} areas, not {len(areas)}.")
+        if self.box and not self.source and not self.skip:
+            raise InputError("A --box fixes the area. Leave it out, or add --skip isotherm.")
 
-def start(settings: Settings, forcefield: ForceField) -> Structure:
-    """The largest area spreads a given count of water thinnest, so it is tried before any run."""
-    if settings.areas and settings.water is not None:
-        build_start("monolayer", forcefield, replace(settings, area=settings.areas[-1]))
-    return build_start("monolayer", forcefield, settings)
+    def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
+        fixed = self.in_fixed_box("a monolayer is run at a fixed area, beside a vacuum")
+        check_has_water(forcefield)
+        if given is not None or self.skip:
+            return fixed
+        whole = leaflet_of(
+            forcefield, molecule_counts(forcefield, self.lipids or {}), "A monolayer"
+        )
+        lipids = sum(whole.counts.values())
+        natural = whole.area / lipids
+        areas = self.areas or tuple(round(natural * factor, 2) for factor in _AREAS)
+        for area in areas:
+            check_monolayer_area(area, natural, lipids, forcefield.cutoff)
+        return replace(fixed, areas=tuple(sorted({round(area, 3) for area in areas})))
 
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate(partial(self._start, run.forcefield, run.given))
+        water = run.side_stage("water", partial(_bare_water, run), None)
+        bare = estimate_mean(water.times, water.tensions / 2, "mN/m")
+        points, findings = [main := _point(record)], Findings()
+        for area in (areas := self.areas or ()):
+            if area != main.area:
+                built = partial(build_start, "monolayer", run.forcefield, replace(self, area=area))
+                stage = run.side_stage(f"area{area:.3f}", built, None)
+                points.append(_point(stage))
+                if area == areas[0]:
+                    label = f"At {area:g} nm\N{SUPERSCRIPT TWO}, {points[-1].state.phase}"
+                    findings.snapshots.append((label, stage.structure))
+        note = f"At {main.area:g} nm^2 a lipid, where the monolayers end {main.state.phase}."
+        findings.observables["surface_pressure"] = with_note(
+            surface_pressure(main.tension, bare), note
+        )
+        findings |= isotherm(points, bare)
+        tensions = {"": record.tensions / 2}
+        findings |= time_averages(
+            "surface_tension", "Surface tension", "mN/m", record.times, tensions
+        )
+        findings.observables["water_tension"] = bare
+        return findings
 
-def arrange(settings: Settings, forcefield: ForceField, given: Structure) -> Structure:
-    if forcefield.solvent not in given.species or not given.lipid_count:
-        raise InputError(f"{settings.source} must hold water and lipids, to be a monolayer.")
-    turned = layered_along_z(settings, given, given.species[forcefield.solvent])
-    if not has_vacuum(turned):
-        raise InputError(f"{settings.source} has no vacuum for a monolayer's tails to face.")
-    return turned
+    def _start(self, forcefield: ForceField, given: Structure | None) -> Structure:
+        if given is None:
+            # The largest area spreads a count of water thinnest, so it is tried before any run.
+            if self.areas and self.water is not None:
+                build_start("monolayer", forcefield, replace(self, area=self.areas[-1]))
+            return build_start("monolayer", forcefield, self)
+        if forcefield.solvent not in given.species or not given.lipid_count:
+            raise InputError(f"{self.source} must hold water and lipids, to be a monolayer.")
+        turned = layered_along_z(self, given, given.species[forcefield.solvent])
+        if not has_vacuum(turned):
+            raise InputError(f"{self.source} has no vacuum for a monolayer's tails to face.")
+        return turned
 
 
 def _point(record: Record) -> Point:
@@ -85,50 +119,12 @@ def _point(record: Record) -> Point:
     view.run(structure, record.frames(), state)
     area = round(2 * structure.box[0, 0] * structure.box[1, 1] / structure.lipid_count, 3)
     tension = Findings({"": estimate_mean(record.times, record.tensions / 2, "mN/m")})
-    return Point(area, with_patience(tension, record).observables[""], state)
+    return Point(area, allow_for_length(tension, record).observables[""], state)
 
 
 def _bare_water(run: Run) -> Structure:
-    forcefield, settings = run.forcefield, run.settings
+    forcefield, settings = run.forcefield, run.study
     assert forcefield.solvent is not None
     count = math.ceil(_BARE_WATER * forcefield.cutoff**3 / volume(forcefield, forcefield.solvent))
     water = {forcefield.solvent.name: count}
     return build.slab(forcefield, water, salt=settings.salt, seed=settings.seed or 0)
-
-
-def conclude(run: Run, record: Record) -> Findings:
-    water = run.side_stage("water", partial(_bare_water, run), None)
-    bare = estimate_mean(water.times, water.tensions / 2, "mN/m")
-    points, findings = [main := _point(record)], Findings()
-    for area in (areas := run.settings.areas or ()):
-        if area != main.area:
-            built = partial(
-                build_start, "monolayer", run.forcefield, replace(run.settings, area=area)
-            )
-            stage = run.side_stage(f"area{area:.3f}", built, None)
-            points.append(_point(stage))
-            if area == areas[0]:
-                label = f"At {area:g} nm\N{SUPERSCRIPT TWO}, {points[-1].state.phase}"
-                findings.snapshots.append((label, stage.structure))
-    note = f"At {main.area:g} nm^2 a lipid, where the monolayers end {main.state.phase}."
-    findings.observables["surface_pressure"] = with_note(surface_pressure(main.tension, bare), note)
-    findings |= isotherm(points, bare)
-    tensions = {"": record.tensions / 2}
-    findings |= time_averages("surface_tension", "Surface tension", "mN/m", record.times, tensions)
-    findings.observables["water_tension"] = bare
-    return findings
-
-
-STUDY = Study(
-    "monolayer",
-    "monolayer",
-    conclude,
-    "normal",
-    check,
-    frame_interval=5.0,
-    needs_forces="measures the pressure tensor beside a vacuum",
-    prepare=prepare,
-    build=start,
-    arrange=arrange,
-    at_rest=False,
-)

@@ -8,18 +8,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgff.analysis import view
-from cgff.analysis.aggregates import Aggregates
-from cgff.analysis.area import Area
-from cgff.analysis.shapes import Shape, find_aggregates
-from cgff.analysis.statistics import with_note
-from cgff.analysis.thickness import Thickness
+from cgff.analysis.frames import view
+from cgff.analysis.phases.aggregates import Aggregates
+from cgff.analysis.phases.shapes import Shape, find_aggregates
+from cgff.analysis.statistics.means import with_note
+from cgff.analysis.structure.area import Area
+from cgff.analysis.structure.thickness import Thickness
+from cgff.model.structure import Structure
 from cgff.results import Findings, Observable
-from cgff.simulate.record import Record
-from cgff.structure import Structure
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 _COUPLING_ACROSS = {"x": "semi-isotropic-x", "y": "semi-isotropic-y", "z": "semi-isotropic"}
+
+
+class SelfAssembly(Study):
+    """Lipids that start at random, and what they form."""
+
+    start_shape, usual_coupling, shows_start = "mixture", "isotropic", True
+
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate(recouple=coupling_for)
+        structure = record.structure
+        findings = view.run(structure, record.frames(), Aggregates())
+        if self.temperatures:
+            for name in ("assembly_time", "porous_bilayer_time"):
+                note = "Under parallel tempering this is a cost per replica, and no physical time."
+                findings.observables[name] = with_note(findings.observables[name], note)
+        if record.checkpoint.state.collisions is not None:
+            for name in ("assembly_time", "porous_bilayer_time"):
+                if (time := findings.observables[name].value) is not None:
+                    count = np.interp(time * 1e3, record.times, record.thermo["step"])
+                    note = f"That is {count:,.0f} collisions."
+                    findings.observables[name] = with_note(findings.observables[name], note)
+        if (assembled := findings.observables["assembly_time"].value) is not None:
+            since = (frame for frame in record.frames() if frame.time >= assembled * 1e3)
+            bilayer = view.run(structure, since, Area(structure), Thickness())
+            bilayer.observables = {
+                k: _later(v, assembled * 1e3) for k, v in bilayer.observables.items()
+            }
+            findings |= bilayer
+        return findings
 
 
 def coupling_for(structure: Structure) -> str:
@@ -33,31 +62,3 @@ def _later(observable: Observable, delay: float) -> Observable:
     """With its times counted from the start of the run, which was `delay` before its frames."""
     needed, dropped = observable.time_needed, observable.equilibration or 0.0
     return replace(observable, time_needed=needed and needed + delay, equilibration=dropped + delay)
-
-
-def conclude(run: Run, record: Record) -> Findings:
-    structure = record.structure
-    findings = view.run(structure, record.frames(), Aggregates())
-    if run.settings.temperatures:
-        for name in ("assembly_time", "porous_bilayer_time"):
-            note = "Under parallel tempering this is a cost per replica, and no physical time."
-            findings.observables[name] = with_note(findings.observables[name], note)
-    if record.checkpoint.state.collisions is not None:
-        for name in ("assembly_time", "porous_bilayer_time"):
-            if (time := findings.observables[name].value) is not None:
-                count = np.interp(time * 1e3, record.times, record.thermo["step"])
-                note = f"That is {count:,.0f} collisions."
-                findings.observables[name] = with_note(findings.observables[name], note)
-    if (assembled := findings.observables["assembly_time"].value) is not None:
-        since = (frame for frame in record.frames() if frame.time >= assembled * 1e3)
-        bilayer = view.run(structure, since, Area(structure), Thickness())
-        bilayer.observables = {
-            k: _later(v, assembled * 1e3) for k, v in bilayer.observables.items()
-        }
-        findings |= bilayer
-    return findings
-
-
-STUDY = Study(
-    "self-assembly", "mixture", conclude, "isotropic", recouple=coupling_for, shows_start=True
-)

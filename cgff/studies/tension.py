@@ -6,20 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from cgff import build
-from cgff.analysis import elasticity
-from cgff.analysis.compressibility import Compressibility
-from cgff.analysis.elasticity import ELASTIC_STRAIN, Stretch
-from cgff.analysis.pressure_profile import PressureProfile
-from cgff.analysis.series import time_averages
-from cgff.analysis.shapes import AggregateFinder, Shape
-from cgff.analysis.statistics import estimate_mean, missing, with_note
-from cgff.errors import InputError, unknown
+from cgff.analysis.mechanics import elasticity
+from cgff.analysis.mechanics.compressibility import Compressibility
+from cgff.analysis.mechanics.elasticity import ELASTIC_STRAIN, Stretch
+from cgff.analysis.mechanics.pressure_profile import PressureProfile
+from cgff.analysis.phases.shapes import AggregateFinder, Shape
+from cgff.analysis.statistics.means import estimate_mean, missing, with_note
+from cgff.analysis.statistics.series import time_averages
+from cgff.engines.engine import Offer
+from cgff.errors import InputError
+from cgff.model.structure import Structure
+from cgff.options import option
 from cgff.results import Findings, Observable
-from cgff.simulate.record import Record
-from cgff.structure import Structure
-from cgff.studies.bilayer import with_basics
-from cgff.studies.settings import Settings
-from cgff.studies.study import Run, Study, needs_thermostat
+from cgff.runs.record import Record
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 PARTS = ("stretching", "rupture", "ribbon")
 STRAINS = (-0.02, 0.02, 0.04, 0.06)
@@ -32,75 +33,81 @@ _THINNEST_BOX = 2.1  # Cutoffs.
 _SHAPE_STRIDE = 5  # Frames.
 
 
-def check(settings: Settings) -> None:
-    settings.refuse("temperatures", because="rupture and the ribbon follow one membrane in time")
-    for part in settings.skip:
-        if part not in PARTS:
-            raise unknown("part to skip", part, PARTS)
-    needs_thermostat(settings)
-    if "stretching" in settings.skip:
-        settings.refuse("strains", because="stretching is skipped")
-    strains = settings.strains or ()
-    if len(strains) > MAX_STRAINS or not all(-0.2 <= strain <= 1 for strain in strains):
-        raise InputError(
-            f"--strains takes up to {MAX_STRAINS} fractions from -0.2 to 1, as in 0.02,0.04."
-        )
+class Tension(Study):
+    """A bilayer's tension, pressure profile, stretching, rupture and line tension."""
 
+    needs = {Offer.PRESSURE: "measures the pressure tensor"}
+    no_tempering = "rupture and the ribbon follow one membrane in time"
+    needs_thermostat, usual_frame_interval = True, 1.0
 
-def conclude(run: Run, record: Record) -> Findings:
-    times, tensions = record.times, record.tensions
-    findings = time_averages("surface_tension", "Surface tension", "mN/m", times, {"": tensions})
-    tension = findings.observables["surface_tension"]
-    areas = _areas_per_lipid(record)
-    area = estimate_mean(times, areas, "nm^2")
-    settled = max(area.equilibration or 0.0, tension.equilibration or 0.0)
-    findings |= with_basics(
-        record,
-        Compressibility(record.structure, record.temperature),
-        PressureProfile(run.forcefield, record.temperature, settled),
-    )
-    if findings.observables["area_per_lipid"].value is None or tension.value is None:
-        findings.notes.append(
-            "Stretching, rupture and the ribbon left out: they start from a flat bilayer, "
-            "and need its pressure."
-        )
-        return findings
+    strains: tuple[float, ...] | None = option("Area strains", example="0.03,0.06,0.09")
+    skip: tuple[str, ...] = option("Parts to leave out", (), choices=PARTS)
 
-    # The mean tension and the mean area of the same samples are a point of the curve.
-    rest_area = float(areas[times >= settled].mean())
-    steady = estimate_mean(times, tensions, "mN/m", start=int(np.searchsorted(times, settled)))
-    points = [Stretch(rest_area, steady, area_error=area.error or 0.0)]
-    line, skip = None, run.settings.skip
-    if "stretching" not in skip:
-        strains = sorted({round(strain, 3) for strain in run.settings.strains or STRAINS})
-        held = (_hold(run, record, rest_area, strain, _STRETCH_SHARE) for strain in strains)
-        points += [stretch for stretch, _ in filter(None, held)]
-        elastic = [point for point in points if point.area <= rest_area * (1 + ELASTIC_STRAIN)]
-        modulus, line = elasticity.stretching_modulus(elastic, record.duration * _STRETCH_SHARE)
-        findings.observables |= _moduli(
-            findings.observables["area_compressibility"], _in_run_time(modulus, _STRETCH_SHARE)
+    def check(self) -> None:
+        if "stretching" in self.skip:
+            self.refuse("strains", because="stretching is skipped")
+        strains = self.strains or ()
+        if len(strains) > MAX_STRAINS or not all(-0.2 <= strain <= 1 for strain in strains):
+            raise InputError(
+                f"--strains takes up to {MAX_STRAINS} fractions from -0.2 to 1, as in 0.02,0.04."
+            )
+
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate()
+        times, tensions = record.times, record.tensions
+        findings = time_averages(
+            "surface_tension", "Surface tension", "mN/m", times, {"": tensions}
         )
-    if "rupture" not in skip:
-        last = record
-        for strain in RUPTURE_STRAINS:
-            if any(point.torn for point in points) or not (
-                rung := _hold(run, last, rest_area, strain, _RUPTURE_SHARE)
-            ):
-                break
-            points.append(rung[0])
-            last = rung[1]
-        ruptured = elasticity.rupture(points, rest_area)
-        findings.observables |= {
-            name: _in_run_time(o, _RUPTURE_SHARE) for name, o in ruptured.items()
-        }
-    if "ribbon" not in skip:
-        findings.observables["line_tension"] = _in_run_time(
-            _line_tension(run, record.structure), _RIBBON_SHARE
+        tension = findings.observables["surface_tension"]
+        areas = _areas_per_lipid(record)
+        area = estimate_mean(times, areas, "nm^2")
+        settled = max(area.equilibration or 0.0, tension.equilibration or 0.0)
+        findings |= record.with_basics(
+            Compressibility(record.structure, record.temperature),
+            PressureProfile(run.forcefield, record.temperature, settled),
         )
-        findings.observables["rupture_tension.large_patch"] = elasticity.large_patch_rupture(
-            findings.observables["area_compressibility"], findings.observables["line_tension"]
-        )
-    return findings | elasticity.tension_curve(points, line, rest_area)
+        if findings.observables["area_per_lipid"].value is None or tension.value is None:
+            findings.notes.append(
+                "Stretching, rupture and the ribbon left out: they start from a flat bilayer, "
+                "and need its pressure."
+            )
+            return findings
+
+        # The mean tension and the mean area of the same samples are a point of the curve.
+        rest_area = float(areas[times >= settled].mean())
+        steady = estimate_mean(times, tensions, "mN/m", start=int(np.searchsorted(times, settled)))
+        points = [Stretch(rest_area, steady, area_error=area.error or 0.0)]
+        line, skip = None, self.skip
+        if "stretching" not in skip:
+            strains = sorted({round(strain, 3) for strain in self.strains or STRAINS})
+            held = (_hold(run, record, rest_area, strain, _STRETCH_SHARE) for strain in strains)
+            points += [stretch for stretch, _ in filter(None, held)]
+            elastic = [point for point in points if point.area <= rest_area * (1 + ELASTIC_STRAIN)]
+            modulus, line = elasticity.stretching_modulus(elastic, record.duration * _STRETCH_SHARE)
+            findings.observables |= _moduli(
+                findings.observables["area_compressibility"], _in_run_time(modulus, _STRETCH_SHARE)
+            )
+        if "rupture" not in skip:
+            last = record
+            for strain in RUPTURE_STRAINS:
+                if any(point.torn for point in points) or not (
+                    rung := _hold(run, last, rest_area, strain, _RUPTURE_SHARE)
+                ):
+                    break
+                points.append(rung[0])
+                last = rung[1]
+            ruptured = elasticity.rupture(points, rest_area)
+            findings.observables |= {
+                name: _in_run_time(o, _RUPTURE_SHARE) for name, o in ruptured.items()
+            }
+        if "ribbon" not in skip:
+            findings.observables["line_tension"] = _in_run_time(
+                _line_tension(run, record.structure), _RIBBON_SHARE
+            )
+            findings.observables["rupture_tension.large_patch"] = elasticity.large_patch_rupture(
+                findings.observables["area_compressibility"], findings.observables["line_tension"]
+            )
+        return findings | elasticity.tension_curve(points, line, rest_area)
 
 
 def _areas_per_lipid(record: Record) -> np.ndarray:
@@ -143,7 +150,7 @@ def _frames_while(record: Record, holds: Callable[[Shape], bool]) -> int:
 def _line_tension(run: Run, bilayer: Structure) -> Observable:
     molecules = {m.name: len(beads) for m, beads in bilayer.species.items() if m.kind != "solvent"}
     try:
-        ribbon = build.ribbon(run.forcefield, molecules, seed=run.main.protocol.seed)
+        ribbon = build.ribbon(run.forcefield, molecules, seed=run.study.seed or 0)
     except InputError as error:
         return missing("pN", f"No ribbon can be built. {error}")
     record = run.side_stage("ribbon", lambda: ribbon, "normal", _RIBBON_SHARE)
@@ -176,14 +183,3 @@ def _in_run_time(observable: Observable, share: float) -> Observable:
     return replace(
         observable, time_needed=observable.time_needed and observable.time_needed / share
     )
-
-
-STUDY = Study(
-    "tension",
-    "bilayer",
-    conclude,
-    "semi-isotropic",
-    check,
-    frame_interval=1.0,
-    needs_pressure="measures the pressure tensor",
-)

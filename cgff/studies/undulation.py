@@ -1,20 +1,18 @@
 """The bending modulus of a flat bilayer, from the spectra of its thermal fluctuations."""
 
-from cgff.analysis.undulation import Undulation
+from cgff.analysis.mechanics.undulation import Undulation
+from cgff.engines.engine import Offer
 from cgff.results import Findings
-from cgff.simulate.record import Record
-from cgff.studies.bilayer import with_basics
-from cgff.studies.study import Run, Study
+from cgff.runs.run import Run
+from cgff.runs.study import Study
 
 
-def conclude(run: Run, record: Record) -> Findings:
-    return with_basics(record, Undulation(record.temperature, record.tension))
+class Undulations(Study):
+    """The bending modulus, from the spectra of a bilayer's fluctuations."""
 
+    name = "undulation"
+    needs = {Offer.PRESSURE: "takes a known tension for its fits"}
 
-STUDY = Study(
-    "undulation",
-    "bilayer",
-    conclude,
-    "semi-isotropic",
-    needs_pressure="takes a known tension for its fits",
-)
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate()
+        return record.with_basics(Undulation(record.temperature, record.tension))

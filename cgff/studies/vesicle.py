@@ -2,28 +2,30 @@
 that are dragged together and let go, as in Shinoda et al. 2010, section 5.3."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import compress
+from typing import Self
 
 import numpy as np
 
-from cgff.analysis import view
-from cgff.analysis.adhesion import Adhesion, adhesion
-from cgff.analysis.aggregates import Aggregates
-from cgff.analysis.radial import RadialProfile
-from cgff.analysis.shapes import Shape, find_aggregates
-from cgff.analysis.vesicles import Closure, Vesicles
-from cgff.errors import InputError, unknown
+from cgff.analysis.frames import view
+from cgff.analysis.phases.adhesion import Adhesion, adhesion
+from cgff.analysis.phases.aggregates import Aggregates
+from cgff.analysis.phases.shapes import Shape, find_aggregates
+from cgff.analysis.phases.vesicles import Closure, Vesicles
+from cgff.analysis.structure.radial import RadialProfile
+from cgff.engines.engine import Offer
+from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.model.pulls import Drag
+from cgff.model.structure import Structure, folded, minimum_image, periodic_centre
+from cgff.options import option
 from cgff.results import Findings
-from cgff.simulate.ensemble import check_range
-from cgff.simulate.record import Record
-from cgff.structure import Structure, folded, minimum_image, periodic_centre
-from cgff.studies.settings import Settings
-from cgff.studies.starts import build_start, needs_lipids, needs_rectangular
-from cgff.studies.study import Run, Study
+from cgff.runs.record import Record
+from cgff.runs.run import Run
+from cgff.runs.starts import build_start, needs_lipids, needs_rectangular
+from cgff.runs.study import Study
 from cgff.units import ANGSTROM, KCAL
 
 PAIR = "vesicle-pair"
@@ -38,43 +40,55 @@ _MOST_SHAPES = 200  # Frames in which the aggregates' shapes are told, which is 
 _OPEN = (Shape.BICELLE, Shape.OPEN_VESICLE)
 
 
-def check(settings: Settings) -> None:
-    settings.refuse("temperatures", because="the study follows one aggregate in time")
-    if settings.shape is not None and settings.shape not in SHAPES:
-        raise unknown("shape", settings.shape, SHAPES)
-    if settings.drag is not None:
-        check_range("drag", settings.drag, 0, 100, "kJ/mol/nm")
-        if settings.shape not in (None, PAIR):
-            settings.refuse("drag", because=f"it pulls the two vesicles of --shape {PAIR}")
+class Vesicle(Study):
+    """A vesicle, a disc that may close, a micelle, or two vesicles that meet."""
 
+    no_tempering = "the study follows one aggregate in time"
+    start_shape, usual_coupling, shows_start, at_rest = "vesicle", "isotropic", True, False
 
-def prepare(settings: Settings, forcefield: ForceField, given: Structure | None) -> Settings:
-    if given is None:
-        shape = settings.shape or ("vesicle" if settings.drag is None else PAIR)
-        drag = round(PAPER_DRAG, 9) if shape == PAIR and settings.drag is None else settings.drag
-        settings = replace(settings, shape=shape, drag=drag)
-    model = forcefield.definition
-    if settings.drag and (model.field or model.is_event_driven):
-        raise InputError(f"{model.name} cannot take a drag. Use --drag 0, or another model.")
-    return settings
+    shape: str | None = option("Of the start", choices=SHAPES, builds=True)
+    layers: int | None = option("Concentric bilayers of a vesicle", builds=True)
+    drag: float | None = option("On each bead of a pair", unit="kJ/mol/nm", least=0, most=100)
 
+    def check(self) -> None:
+        if self.shape not in (None, PAIR):
+            self.refuse("drag", because=f"it pulls the two vesicles of --shape {PAIR}")
 
-def build(settings: Settings, forcefield: ForceField) -> Structure:
-    return arrange(settings, forcefield, build_start(str(settings.shape), forcefield, settings))
+    def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
+        if given is not None:
+            return self
+        shape = self.shape or ("vesicle" if self.drag is None else PAIR)
+        drag = round(PAPER_DRAG, 9) if shape == PAIR and self.drag is None else self.drag
+        return replace(self, shape=shape, drag=drag)
 
+    def conduct(self, run: Run) -> Findings:
+        if self.drag and not run.offers(Offer.FORCES):
+            name = run.forcefield.name
+            raise InputError(f"{name} cannot take a drag. Use --drag 0, or another model.")
+        record = run.simulate(partial(self._start, run), pull=self._drag if self.drag else None)
+        findings = _single(record) if self.drag is None else _pair(run, record, self.drag)
+        if run.forcefield.definition.field:
+            findings.notes.insert(0, SQUARED_OFF)
+            run.listener.say(SQUARED_OFF)
+        return findings
 
-def arrange(settings: Settings, forcefield: ForceField, given: Structure) -> Structure:
-    """Two vesicles get the origin, to which they are dragged, halfway between them."""
-    needs_rectangular(settings, given)
-    needs_lipids(given)
-    if settings.drag is None:
-        return given
-    first, second = (
-        periodic_centre(given.xyz[np.isin(given.owners, molecules)], given.box.diagonal())
-        for molecules in _two_vesicles(given)
-    )
-    middle = first + minimum_image(second - first, given.box) / 2
-    return given.moved(given.xyz - middle, given.box).wrapped()
+    def _start(self, run: Run) -> Structure:
+        """Two vesicles get the origin, to which they are dragged, halfway between them."""
+        given = run.given or build_start(str(self.shape), run.forcefield, self, self.layers)
+        needs_rectangular(self, given)
+        needs_lipids(given)
+        if self.drag is None:
+            return given
+        first, second = (
+            periodic_centre(given.xyz[np.isin(given.owners, molecules)], given.box.diagonal())
+            for molecules in _two_vesicles(given)
+        )
+        middle = first + minimum_image(second - first, given.box) / 2
+        return given.moved(given.xyz - middle, given.box).wrapped()
+
+    def _drag(self, structure: Structure) -> Drag:
+        lipids = [beads.ravel() for m, beads in structure.species.items() if m.is_lipid]
+        return Drag(np.concatenate(lipids), self.drag or 0.0)
 
 
 def _two_vesicles(structure: Structure) -> list[np.ndarray]:
@@ -82,22 +96,6 @@ def _two_vesicles(structure: Structure) -> list[np.ndarray]:
     if len(found) != 2:
         raise InputError(f"--drag takes two vesicles, and the start has {len(found)}.")
     return found
-
-
-def drag(settings: Settings) -> Callable[[Structure], Drag] | None:
-    def on_lipids(structure: Structure) -> Drag:
-        lipids = [beads.ravel() for m, beads in structure.species.items() if m.is_lipid]
-        return Drag(np.concatenate(lipids), settings.drag or 0.0)
-
-    return on_lipids if settings.drag else None
-
-
-def conclude(run: Run, record: Record) -> Findings:
-    findings = _single(record) if run.settings.drag is None else _pair(run, record)
-    if run.forcefield.definition.field:
-        findings.notes.insert(0, SQUARED_OFF)
-        run.listener.say(SQUARED_OFF)
-    return findings
 
 
 def _single(record: Record) -> Findings:
@@ -129,30 +127,15 @@ def _far_half(structure: Structure) -> Structure:
     return Structure(molecules, structure.xyz[np.repeat(kept, sizes)], structure.box)
 
 
-def _pair(run: Run, record: Record) -> Findings:
+def _pair(run: Run, record: Record, drag: float) -> Findings:
     start, findings = record.checkpoint.start, Findings()
     records, vesicles = {"": record}, _two_vesicles(start)
-    if run.settings.drag:
+    if drag:
         coupling = record.ensemble.coupling
         records["released"] = run.side_stage("released", record.structure.whole, coupling)
         findings.snapshots.append(("After release", records["released"].structure))
     stages = {name: Adhesion(start, vesicles) for name in records}
     each = view.run(start, record.frames(), stages[""], Vesicles(start))
-    if run.settings.drag:
+    if drag:
         view.run(start, records["released"].frames(), stages["released"])
     return findings | adhesion(stages) | each
-
-
-STUDY = Study(
-    "vesicle",
-    "vesicle",
-    conclude,
-    "isotropic",
-    check,
-    shows_start=True,
-    prepare=prepare,
-    build=build,
-    arrange=arrange,
-    pull=drag,
-    at_rest=False,
-)

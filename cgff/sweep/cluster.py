@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from cgff.engines.platforms import MAX_THREADS, NAMES
 from cgff.errors import InputError, unknown
 from cgff.kernels.team import available_cores
-from cgff.simulate.platforms import MAX_THREADS, NAMES
-from cgff.sweep.keys import number
+from cgff.options import number
 
 BATCH_SYSTEMS = ("slurm", "pbs")
 CORES, GPU = "cores", "GPU"  # The names of Dask's resources.

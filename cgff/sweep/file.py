@@ -11,21 +11,12 @@ from typing import Any
 
 from cgff.errors import InputError, unknown
 from cgff.files import read_text
+from cgff.options import number
 from cgff.sweep.cluster import CLUSTER_KEYS, Cluster, read_cluster
-from cgff.sweep.keys import KEYS, Value, number
+from cgff.sweep.keys import KEYS, Value
 
 MAX_RUNS = 10_000
 CASE, FRACTION, REPLICAS = "case", "fraction.", "replicas"
-UNITS = {
-    "temperature": "K",
-    "pressure": "bar",
-    "tension": "mN/m",
-    "salt": "mol/L",
-    "area": "nm^2",
-    "friction": "1/ps",
-    "grid": "nm",
-    "drag": "kJ/mol/nm",
-}
 
 _MAX_BYTES = 1_000_000
 _OWN = ("title", "against", "axes", "cases", "cluster")
@@ -168,7 +159,11 @@ def _axis(name: str, given: Any, beside: Path) -> list[Values]:
             f"{name} needs a list of values in [brackets]. A fixed value goes at the top of the "
             "file, above the first [table]."
         )
-    if name in KEYS and KEYS[name].is_list and any(isinstance(v, int | float) for v in given):
+    if (
+        name in KEYS
+        and KEYS[name].option.is_list
+        and any(isinstance(v, int | float) for v in given)
+    ):
         hint = f" Did you mean {name[:-1]}?" if name[:-1] in KEYS else ""
         raise InputError(
             f"Each value of {name} is a list of its own, as in [[1, 2], [3, 4]].{hint}"
@@ -213,5 +208,7 @@ def worded(name: str, value: Value) -> str:
         return value.text
     if name.startswith(FRACTION):
         return f"{100 * value.parsed:.3g} % {name.removeprefix(FRACTION)}"
-    amount = f"{value.text} {UNITS.get(name, '')}".strip()
+    option = KEYS[name].option if name in KEYS else None
+    has_unit = option and option.kind is float and option.unit != "ps"  # A time carries its own.
+    amount = f"{value.text} {option.unit if option and has_unit else ''}".strip()
     return amount if name in ("temperature", "time") else f"{name.replace('_', ' ')} {amount}"

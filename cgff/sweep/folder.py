@@ -12,9 +12,9 @@ import numpy as np
 from cgff.errors import InputError
 from cgff.files import read_stored_json, read_text, write_whole
 from cgff.report.folder import read_entry
-from cgff.simulate.record import CHECKPOINT
-from cgff.studies.folder import SETTINGS, read_stored
-from cgff.studies.system import has_unrecorded_settings
+from cgff.runs.folder import SETTINGS, read_stored
+from cgff.runs.record import CHECKPOINT
+from cgff.runs.system import has_unrecorded_settings
 from cgff.sweep.plan import Run
 
 SWEEP_FORMAT = 1

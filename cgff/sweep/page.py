@@ -1,7 +1,7 @@
 """The sweep's report.html."""
 
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cgff.report.page import OPENMM, image_address, observable_row, render
 from cgff.report.plots import figure_svg
@@ -11,12 +11,14 @@ from cgff.sweep.folder import FAILED, FINISHED
 from cgff.sweep.keys import KEYS
 from cgff.sweep.means import METHOD
 from cgff.sweep.plots import Layout, curves_figure
-from cgff.sweep.results import Entry, Results
+
+if TYPE_CHECKING:
+    from cgff.sweep.results import Entry, Results
 
 _MOST_OPEN_ROWS = 10
 
 
-def render_page(results: Results) -> str:
+def render_page(results: "Results") -> str:
     plan, layout = results.plan, Layout(results.plan)
     overall: list[dict[str, Any]] = []
     variants: list[dict[str, Any]] = []
@@ -49,7 +51,7 @@ def render_page(results: Results) -> str:
     )
 
 
-def _facts(results: Results) -> list[str]:
+def _facts(results: "Results") -> list[str]:
     plan = results.plan
     first, *rest = (point.values for point in plan.points)
     shared = [
@@ -62,7 +64,7 @@ def _facts(results: Results) -> list[str]:
     return [*shared, f"{results.count(FINISHED)} of {len(plan.runs)} runs finished"]
 
 
-def _section(layout: Layout, name: str, entries: list[Entry]) -> dict[str, Any]:
+def _section(layout: Layout, name: str, entries: list["Entry"]) -> dict[str, Any]:
     rows = [
         (
             observable_row(

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from cgff.build.fractions import mixed, named
+from cgff.engines.platforms import is_exact
 from cgff.errors import InputError
 from cgff.io.inputs import load_forcefield, load_system
 from cgff.model import ForceField
-from cgff.simulate.platforms import is_exact
-from cgff.studies import Settings
-from cgff.studies.catalogue import find_study
-from cgff.studies.folder import describe
-from cgff.studies.settings import MAX_SEED
+from cgff.runs.folder import describe
+from cgff.runs.settings import MAX_SEED
+from cgff.runs.study import Study
+from cgff.studies import make_study
 from cgff.sweep.file import (
     FRACTION,
     REPLICAS,
@@ -56,7 +56,7 @@ class Point:
 
     @property
     def length(self) -> dict[str, Any]:
-        """As the keyword of `studies.run`."""
+        """As a keyword of `Length`."""
         return with_role(self.values, "length")
 
     @property
@@ -74,8 +74,8 @@ class Point:
         """OpenMM's platforms only approximate an event-driven model, so that is another system."""
         return self.forcefield.definition.is_event_driven and not is_exact(self.platform)
 
-    def settings(self, seed: int | None) -> Settings:
-        return Settings(**with_role(self.values, "setting"), seed=seed)
+    def settings(self, seed: int | None) -> Study:
+        return _study(self.values, seed)
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,11 @@ def read_plan(path: str | Path) -> Plan:
     return Plan(file, tuple(axes), tuple(points), tuple(runs.values()))
 
 
+def _study(values: Values, seed: int | None) -> Study:
+    options = with_role(values, "setting")
+    return make_study(options.pop("study"), **options, seed=seed)
+
+
 def _label(place: Values) -> str:
     return ", ".join(worded(*pair) for pair in place.items())
 
@@ -161,15 +166,14 @@ def _point(
     seeds = seeds or tuple(range(first, first + replicas))
     if not 0 <= min(seeds) <= max(seeds) <= MAX_SEED:
         raise InputError(f"A seed must be from 0 to {MAX_SEED}.")
-    settings = Settings(**with_role(values, "setting"))
-    study = find_study(settings.study)
+    settings = _study(values, None)
     forcefield = load(settings.model, settings.params, settings.source, settings.box, settings.mdp)
     if settings.model and settings.model.lower() == forcefield.name:
         values["model"] = Value.of(forcefield.name)
     for name, value in values.items():
         if isinstance(value.parsed, Mapping):
             values[name] = Value.of(named(forcefield, value.parsed))
-    values |= _mixtures(values, forcefield, study.shape == "bilayer")
+    values |= _mixtures(values, forcefield, settings.start_shape == "bilayer")
     return Point(place, values, forcefield, seeds)
 
 
@@ -199,7 +203,8 @@ def _name(point: Point) -> tuple[str, str]:
     A setting at its default is left out, so that a release with more settings keeps every name.
     A file counts by its text.
     """
-    settings, identity, words = point.settings(None), dict[str, Any](), {}
+    settings = point.settings(None)
+    identity, words = dict[str, Any](study=settings.name), {"study": settings.name}
     for field in fields(settings):
         name, value = field.name, getattr(settings, field.name)
         if value is None or value == field.default:

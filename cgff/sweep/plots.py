@@ -1,7 +1,7 @@
 """One observable along one axis, with a curve for each value of the others."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,10 +11,12 @@ from matplotlib.lines import Line2D
 
 from cgff.report.plots import COLOURS, blank_figure, finish_figure
 from cgff.report.text import label
-from cgff.sweep.file import CASE, FRACTION, UNITS, worded
+from cgff.sweep.file import CASE, FRACTION, worded
 from cgff.sweep.keys import KEYS
 from cgff.sweep.plan import Plan, Point
-from cgff.sweep.results import Entry
+
+if TYPE_CHECKING:
+    from cgff.sweep.results import Entry
 
 _MARKERS = "osD^Ph"
 _STAR = {"marker": "*", "ms": 17, "mfc": "none", "mew": 0.9}  # Ours shows through it.
@@ -60,11 +62,11 @@ class Layout:
 def axis_label(name: str) -> str:
     if name.startswith(FRACTION):
         return f"Mole fraction of {name.removeprefix(FRACTION)}"
-    unit = "ps" if name in KEYS and KEYS[name].is_time else UNITS.get(name)
+    unit = KEYS[name].option.unit if name in KEYS else ""
     return f"{label(name)} ({unit})" if unit else label(name)
 
 
-def curves_figure(layout: Layout, name: str, entries: Sequence[Entry]) -> Figure:
+def curves_figure(layout: Layout, name: str, entries: Sequence["Entry"]) -> Figure:
     figure, axes = blank_figure()
     keyed: list[tuple[Artist, str]] = []
     signs: dict[str, dict[str, Any]] = {}
@@ -96,7 +98,7 @@ def curves_figure(layout: Layout, name: str, entries: Sequence[Entry]) -> Figure
 
 
 def _draw(
-    axes: Axes, layout: Layout, entries: Sequence[Entry], colour: str, marker: str
+    axes: Axes, layout: Layout, entries: Sequence["Entry"], colour: str, marker: str
 ) -> dict[str, dict[str, Any]]:
     """The styles of the special signs that were drawn, by their meaning."""
     signs = {}

@@ -8,11 +8,13 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from cgff import studies
 from cgff.errors import InputError
-from cgff.simulate.record import CHECKPOINT
-from cgff.studies.folder import SETTINGS, read_stored
-from cgff.studies.system import prescribe_2011
+from cgff.runs import run as runs
+from cgff.runs.folder import SETTINGS, read_stored
+from cgff.runs.progress import Listener
+from cgff.runs.record import CHECKPOINT
+from cgff.runs.settings import Length, Means
+from cgff.runs.system import prescribe_2011
 from cgff.sweep.plan import Run
 
 
@@ -20,7 +22,7 @@ class _Accepted(Exception):
     """The run would go on from here to simulate."""
 
 
-class _Stopper(studies.Listener):
+class _Stopper(Listener):
     def __init__(self, folder: Path, earlier: int) -> None:
         self._folder, self._earlier = folder, earlier
 
@@ -51,8 +53,8 @@ def rehearse(run: Run, folder: Path, of_2011: bool = False) -> None:
         # This machine may lack the workers' platform.
         platform = "Reference" if run.point.is_smoothed else "tuned"
         try:
-            settings = run.point.settings(run.seed)
-            studies.run(settings, scratch, platform=platform, listener=stopper, **run.point.length)
+            study, length = run.point.settings(run.seed), Length(**run.point.length)
+            runs.Run(study, scratch, length, Means(platform=platform), listener=stopper).execute()
         except _Accepted:
             pass
         except InputError as error:

@@ -10,7 +10,7 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from cgff.analysis.statistics import with_note
+from cgff.analysis.statistics.means import with_note
 from cgff.files import write_whole
 from cgff.report.folder import csv_text, read_entry
 from cgff.results import Observable

@@ -6,10 +6,10 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from cgff.engines.platforms import choose_platform
 from cgff.errors import InputError
-from cgff.simulate.platforms import choose_platform
-from cgff.studies.folder import locked
-from cgff.studies.system import prescribe_2011
+from cgff.runs.folder import locked
+from cgff.runs.system import prescribe_2011
 from cgff.sweep.cluster import CORES, GPU, Cluster
 from cgff.sweep.file import within
 from cgff.sweep.folder import SWEEP, Folder

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from cgff.version import __version__
 
-CHILD: tuple[str, ...] = (sys.executable, "-P", "-m", "cgff.sweep.child")
+CHILD: tuple[str, ...] = (sys.executable, "-P", "-m", "cgff.cli.child")
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STOPPED = (128 + signal.SIGINT, 128 + signal.SIGTERM, -signal.SIGINT, -signal.SIGTERM)

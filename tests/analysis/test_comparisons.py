@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import cgff
-from cgff.analysis import view
-from cgff.analysis.deviation import deviation, peak_distance, profiles_by_role
-from cgff.analysis.profiles import Profiles
-from cgff.analysis.solvent import SolventDiffusion
-from cgff.analysis.transition import against_temperature
+from cgff.analysis.dynamics.solvent import SolventDiffusion
+from cgff.analysis.frames import view
+from cgff.analysis.phases.transition import against_temperature
+from cgff.analysis.structure.deviation import deviation, peak_distance, profiles_by_role
+from cgff.analysis.structure.profiles import Profiles
 from cgff.frame import Frame
 from cgff.results import Curve, Findings, Observable
 

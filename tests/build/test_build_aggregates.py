@@ -6,7 +6,7 @@ from soundness import assert_sound
 
 import cgff
 from cgff import build
-from cgff.analysis.shapes import find_aggregates
+from cgff.analysis.phases.shapes import find_aggregates
 
 
 def beads(structure, name, bead=slice(None)):

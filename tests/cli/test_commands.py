@@ -69,6 +69,7 @@ def test_the_main_job(cgff, tmp_path):
     assert (status, results(tmp_path / "demo")) == (2, found)
 
 
+@pytest.mark.slow
 def test_a_run_on_opencl(cgff, tmp_path, brief_start):
     needs("OpenCL")
     write_structure(tmp_path / "start.pdb", membrane()[1])
@@ -80,6 +81,7 @@ def test_a_run_on_opencl(cgff, tmp_path, brief_start):
     assert results(tmp_path)["observables"]["thickness"]["value"] == pytest.approx(4.0, abs=0.4)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_from_each_of_its_files(cgff, shared_data, tmp_path):
     tutorial = shared_data / "spica" / "tutorial"
     assert cgff(f"map {tutorial}/dopc.aa.pdb --model spica --out mapped.pdb")[0] == 0
@@ -115,6 +117,7 @@ def test_build_export_and_energy_agree(cgff):
     assert ours["energy_kj_mol"] == pytest.approx(theirs["energy_kj_mol"], abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_lammps_run_of_an_export_is_analysed_from_its_own_files(cgff, tmp_path):
     forcefield, structure, _ = membrane()
     export_lammps(tmp_path, forcefield, structure, steps=200)

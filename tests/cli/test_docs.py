@@ -9,7 +9,7 @@ import typer
 
 import cgff
 from cgff.cli import app, options
-from cgff.studies.catalogue import NAMES
+from cgff.studies import catalogue
 
 CHECKOUT = Path(__file__).parents[2]
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
@@ -23,7 +23,7 @@ def test_every_example_has_known_options_and_molecules():
     for example in examples:
         name, subject, *words = shlex.split(example)
         given = dict(zip(words[::2], words[1::2], strict=True))
-        assert name == "build" or subject in NAMES, example
+        assert name == "build" or subject in catalogue(), example
         assert given.keys() <= {flag for each in commands[name].params for flag in each.opts}
         forcefield = cgff.ForceField(given["--model"])
         for molecule in options.counts(given.get("--lipids"), "--lipids") or ():

@@ -27,6 +27,7 @@ def lend_kernels(site):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_the_main_job_runs_from_an_install(tmp_path, source):
     site = tmp_path / "site"
     if source == "wheel":

@@ -77,6 +77,7 @@ def test_the_path_is_that_of_a_search_through_all_pairs(case):
     np.testing.assert_allclose(ours.xyz, xyz + velocities * (ours.time - time), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_ten_million_collisions_conserve_energy_and_momentum_and_break_nothing():
     system = lipids(16, 2.9)
     table, masses = pair_table(system.interactions), system.interactions.masses

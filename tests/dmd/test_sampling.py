@@ -17,7 +17,7 @@ from hard_systems import (
     trimers,
 )
 
-from cgff.simulate.ensemble import COUPLINGS
+from cgff.engines.ensemble import COUPLINGS
 from cgff.units import BAR, MILLINEWTON_PER_METRE
 
 PACKING, COUNT = 0.3, 250
@@ -33,6 +33,7 @@ def test_hard_spheres_have_the_carnahan_starling_pressure():
     np.testing.assert_allclose(mean, PRESSURE, rtol=0.012)
 
 
+@pytest.mark.slow
 def test_hard_spheres_find_the_carnahan_starling_density():
     system = spheres(COUNT, [(1.2 * VOLUME) ** (1 / 3)] * 3)
     run = stretches(system, 42, 8.0, groups=COUPLINGS["isotropic"], pressure=PRESSURE / BAR)
@@ -78,6 +79,7 @@ def test_a_square_well_fluid_matches_monte_carlo():
     assert_alike(ours, [observe(*sample) for sample in metropolis(system, 1, 315, 20)], 0.03)
 
 
+@pytest.mark.slow
 def test_lipids_match_monte_carlo():
     system = lipids(4, 2.81)
     pairs = observer(system, [0.3, 0.6, 0.9, 1.1, 1.2, 1.4])
@@ -93,6 +95,7 @@ def test_lipids_match_monte_carlo():
     assert_alike(ours, theirs, 0.05)
 
 
+@pytest.mark.slow
 def test_box_moves_under_pressure_and_tension_match_monte_carlo():
     system, pressure, tension = trimers(16, [2.0, 2.0, 1.6]), 500.0, 35.0
     push = pressure * BAR * 1.6 - tension * MILLINEWTON_PER_METRE

@@ -7,8 +7,9 @@ import pytest
 from fit_references import KT
 
 import cgff
-from cgff.analysis.pressure_profile import PressureProfile
-from cgff.analysis.view import views
+from cgff.analysis.frames.view import views
+from cgff.analysis.mechanics.pressure_profile import PressureProfile
+from cgff.engines.platforms import choose_platform
 from cgff.fitting import cohesion, fit, folder
 from cgff.fitting.candidate import Candidate
 from cgff.fitting.gaussians import Mixture
@@ -18,7 +19,6 @@ from cgff.fitting.preparation import prepare
 from cgff.fitting.sampling import Sampler
 from cgff.fitting.stress import HEIGHTS, Profile
 from cgff.frame import Frame
-from cgff.simulate.platforms import choose_platform
 
 
 def published(blueprint):
@@ -49,6 +49,7 @@ def still(bilayer):
 
 
 @pytest.mark.parametrize("area", [0.58, 0.80])
+@pytest.mark.slow
 def test_the_area_moves_towards_its_target(bilayer, area):
     blueprint = prepare(replace(bilayer, area=area, tolerance=100, time=20.0))
     platform, response = choose_platform("tuned", threads=1), response_of(blueprint)
@@ -65,6 +66,7 @@ def test_the_area_moves_towards_its_target(bilayer, area):
     assert {name for name, strength in strengths.items() if strength} == {"PH", "GL", "ES"}
 
 
+@pytest.mark.slow
 def test_the_response_is_the_virial_that_cohesion_adds(still):
     blueprint, view, response = still
     strengths = np.linspace(0.2, 0.05, len(response)) * blueprint.cohesive
@@ -105,6 +107,7 @@ def test_the_outer_loop_ends_only_when_area_and_stress_are_met(bilayer):
         assert next_stage([inner, replace(good, **miss)], bilayer, 5, 1) is None
 
 
+@pytest.mark.slow
 def test_a_bilayer_that_falls_apart_is_named_and_given_cohesion(bilayer, tmp_path, no_report):
     settings = replace(bilayer, cohesion=0.0, first_guess=0.0, time=20.0)
     findings = fit(settings, tmp_path, iterations=1, rounds=1, threads=1)
@@ -115,6 +118,7 @@ def test_a_bilayer_that_falls_apart_is_named_and_given_cohesion(bilayer, tmp_pat
     assert [m.name for m in cgff.ForceField(tmp_path).molecules] == ["POPC", "DOPC", "DPPC"]
 
 
+@pytest.mark.slow
 def test_a_whole_fit_with_a_stress_profile(bilayer, tmp_path, no_report):
     (stress := tmp_path / "stress.csv").write_text(
         "z (nm),lateral - normal (bar)\n" + "".join(f"{z / 5},0\n" for z in range(-15, 16))

@@ -13,7 +13,7 @@ from cgff.fitting.guess import first_candidate
 from cgff.fitting.histograms import BONDED_BIN, BONDED_DISTANCES, SLAB_HEIGHT, Counter
 from cgff.fitting.inversion import Rdf
 from cgff.fitting.preparation import prepare, read_fragments
-from cgff.structure import Structure, minimum_image
+from cgff.model.structure import Structure, minimum_image
 
 R = (np.arange(100) + 0.5) / 100
 GRID = inversion.table_distances(1.0)
@@ -39,6 +39,7 @@ def test_one_peak_takes_one_gaussian_and_a_rigid_bond_is_no_spike():
     assert np.ravel(rigid) == pytest.approx([1, 0.301, gaussians.NARROWEST])
 
 
+@pytest.mark.slow
 def test_the_bonded_potential_is_that_of_eq_3(bilayer):
     blueprint = prepare(bilayer)
     candidate = first_candidate(blueprint, None)[0]

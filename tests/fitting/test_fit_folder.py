@@ -18,7 +18,7 @@ from cgff.fitting.skeleton import read_skeleton
 from cgff.fitting.stress import read_profile
 from cgff.io.structures import read_structure
 from cgff.io.trajectory import read_frames
-from cgff.studies.folder import locked
+from cgff.runs.folder import locked
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,7 @@ def test_a_fit_in_which_nothing_runs_leaves_no_model(brief, tmp_path, monkeypatc
     assert not (tmp_path / "model.toml").exists()
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_changes_nothing(brief, tmp_path, monkeypatch, no_report):
     def contents(out):
         files = {file.name: file.read_bytes() for file in out.glob("*.csv")}

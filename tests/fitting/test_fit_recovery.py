@@ -12,8 +12,8 @@ from cgff.fitting import fit
 from cgff.model.curves import Gaussians
 from cgff.model.definition import Definition
 from cgff.model.molecule import Bead, Molecule
+from cgff.model.structure import Structure
 from cgff.model.terms import GaussianAngle, GaussianBond
-from cgff.structure import Structure
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -30,6 +30,7 @@ def error(folder, pair, known):
     return rms(misses)
 
 
+@pytest.mark.slow
 def test_one_component(liquid, tmp_path):
     known = lennard_jones(0.6, 0.45)
     settings = replace(liquid, time=200.0, tolerance=0.001)
@@ -40,6 +41,7 @@ def test_one_component(liquid, tmp_path):
     assert findings.observables["largest_RDF_difference"].value < 0.1
 
 
+@pytest.mark.slow
 def test_mixture(tmp_path):
     known = {
         ("A", "A"): lennard_jones(0.7, 0.42),
@@ -52,6 +54,7 @@ def test_mixture(tmp_path):
         assert error(tmp_path / "fit", pair, potential) < 0.07
 
 
+@pytest.mark.slow
 def test_mixing_rules_give_three_pairs_from_one(tmp_path):
     known = {
         ("A", "A"): lennard_jones(0.6, 0.45),
@@ -70,6 +73,7 @@ def test_mixing_rules_give_three_pairs_from_one(tmp_path):
     assert findings.tables["rdf_differences"]["source"].tolist() == ["fitted", "mixed", "mixed"]
 
 
+@pytest.mark.slow
 def test_refinement_undoes_the_double_counting_of_bonds_and_angles(tmp_path):
     bond, span = Gaussians((1,), (0.4,), (0.05,), KT), Gaussians((1,), (0.72,), (0.06,), KT)
     trimer = Molecule(

@@ -12,10 +12,10 @@ from lammps_oracle import lammps_reference
 from systems import cgff_command, interactions_of, membrane, needs, rms, warmed
 
 import cgff
-from cgff.forces.engine import Engine
+from cgff.engines.single_point import single_point
+from cgff.forces.driver import Driver
 from cgff.forces.evaluation import Evaluation
 from cgff.io import read_lammps, read_structure, write_structure
-from cgff.simulate.single_point import single_point
 
 MIXTURES = {
     "sphingomyelin, sterol, salt": membrane,
@@ -57,6 +57,7 @@ def test_mixtures(name, tmp_path):
         assert_agrees(single_point(forcefield, structure, platform), expected, expected["forces"])
 
 
+@pytest.mark.slow
 def test_opencl(tmp_path):
     needs("OpenCL")
     forcefield, structure, _ = membrane()
@@ -89,6 +90,7 @@ def test_a_triclinic_box(tmp_path):
         assert_agrees(single_point(forcefield, sheared, platform), expected, expected["forces"])
 
 
+@pytest.mark.slow
 def test_kernels_without_avx512(tmp_path):
     forcefield, structure, _ = membrane()
     write_structure(tmp_path / "frame.pdb", structure)
@@ -111,14 +113,14 @@ def test_kernels_without_avx512(tmp_path):
 def test_wrapping_shifting_and_threads_change_nothing(seed, threads):
     forcefield, structure, _ = membrane()
     interactions, lengths = interactions_of(forcefield, structure), structure.box.diagonal()
-    whole = Engine(interactions, 1).evaluate(structure.xyz, lengths)
+    whole = Driver(interactions, 1).evaluate(structure.xyz, lengths)
     random = np.random.default_rng(seed)
     xyz = (
         structure.xyz
         + random.uniform(-20, 20, 3)
         + random.integers(-3, 4, (len(structure), 3)) * lengths
     )
-    engine = Engine(interactions, threads)
+    engine = Driver(interactions, threads)
     moved = engine.evaluate(xyz, lengths)
     for term, energy in whole.energies.items():  # The mesh does not move with the beads.
         assert moved.energies[term] == pytest.approx(energy, abs=0.3 if term == "coulomb" else 0.02)

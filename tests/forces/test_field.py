@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from systems import interactions_of, needs, rms
 
 import cgff
-from cgff.forces.field_engine import FieldEngine
+from cgff.engines.single_point import single_point
+from cgff.forces.field_driver import FieldDriver
 from cgff.model import chi_from_epsilons
 from cgff.model.field import chi_by_rule
-from cgff.simulate.single_point import single_point
 
 HPF = cgff.ForceField("hpf")
 
@@ -61,7 +61,7 @@ def test_any_grid_image_order_and_number_of_threads(cell, threads):
     shuffled = cgff.Structure(
         tuple(structure.molecules[m] for m in order), structure.xyz[beads] + images, structure.box
     )
-    engine = FieldEngine(interactions_of(HPF.with_field(cell=cell), shuffled), threads)
+    engine = FieldDriver(interactions_of(HPF.with_field(cell=cell), shuffled), threads)
     found = engine.evaluate(shuffled.xyz, shuffled.box.diagonal())
     energy, forces = paper.field(structure, cell)
     assert found.energies["field"] == pytest.approx(energy, rel=1e-5)
@@ -78,12 +78,12 @@ def test_the_density_sums_to_the_beads_on_both_paths(lengths, seed):
     edges = random.choice([0, 1, -1, 0.5, -1e-12, 1 - 1e-12, 1e-9], (20, 3))
     structure = water(np.vstack([edges, random.uniform(-3, 3, (33, 3))]) * lengths, lengths)
     system = interactions_of(HPF, structure)
-    tuned = FieldEngine(system, 1).densities(structure.xyz)
+    tuned = FieldDriver(system, 1).densities(structure.xyz)
     portable = cgff.FieldUpdater(HPF, structure.topology).densities(structure.xyz)
     assert portable.sum() == pytest.approx(53, abs=1e-10)
     assert tuned.sum() == pytest.approx(53, abs=1e-4)
     assert tuned == pytest.approx(portable, abs=1e-5)
-    found = FieldEngine(system, 1).evaluate(structure.xyz, structure.box.diagonal())
+    found = FieldDriver(system, 1).evaluate(structure.xyz, structure.box.diagonal())
     forces = paper.field(structure)[1]
     assert found.forces == pytest.approx(forces, abs=1e-4 * np.abs(forces).max())
 
@@ -122,6 +122,7 @@ def test_the_users_own_loop_keeps_the_field_frozen_until_it_updates():
         updater.update(context)
 
 
+@pytest.mark.slow
 def test_the_mixed_variant_has_cores_in_place_of_the_incompressibility():
     structure, model = mixed(), HPF.with_field(particle_pairs=("Repulsion", "coulomb", "p4-Q0"))
     chi = paper.TABLE_2.copy()

@@ -4,11 +4,11 @@ from systems import gas, interactions_of, membrane
 
 import cgff
 from cgff import units
-from cgff.analysis.pressure_profile import NAME, PressureProfile
-from cgff.analysis.view import run
+from cgff.analysis.frames.view import run
+from cgff.analysis.mechanics.pressure_profile import NAME, PressureProfile
+from cgff.engines.single_point import single_point
 from cgff.forces.local_stress import LocalStress
 from cgff.frame import Frame
-from cgff.simulate.single_point import single_point
 
 
 @pytest.mark.parametrize(("low", "bins"), [(1.2, [12, 13, 14, 15]), (4.8, [48, 49, 0, 1])])

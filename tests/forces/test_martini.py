@@ -10,12 +10,12 @@ from systems import interactions_of, needs, rms, simulation, warmed
 
 import cgff
 from cgff import units
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.single_point import single_point
 from cgff.forces.local_stress import LocalStress
 from cgff.io import export_gromacs, export_lammps, read_gromacs, read_structure
 from cgff.model import write_folder
 from cgff.model.molecule import Molecule
-from cgff.simulate import Ensemble
-from cgff.simulate.single_point import single_point
 
 MARTINI = cgff.ForceField("martini")
 

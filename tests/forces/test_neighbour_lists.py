@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 from systems import gas, interactions_of, membrane, simulation
 
 import cgff
-from cgff.forces.engine import SKIN, Engine
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.state import State
+from cgff.forces.driver import SKIN, Driver
 from cgff.kernels.neighbours import NEAR, WHOLE
+from cgff.model.periodic import with_images
 from cgff.model.split import Split
-from cgff.periodic import with_images
-from cgff.simulate import Ensemble
-from cgff.simulate.state import State
 
 
 def listed_codes(near, reach, size):
@@ -49,7 +49,7 @@ def assert_complete(engine, xyz, box):
 def gas_engine(count, lengths, threads):
     model = gas()
     structure = cgff.Structure(model.molecules * count, np.zeros((count, 3)), np.diag(lengths))
-    return Engine(interactions_of(model, structure), threads, Split(1, 2, 4, 0.7))
+    return Driver(interactions_of(model, structure), threads, Split(1, 2, 4, 0.7))
 
 
 @given(
@@ -101,7 +101,7 @@ def test_exclusions_under_a_monte_carlo_barostat():
     running = simulation(membrane(), Ensemble(323, coupling="semi-isotropic"), openmm_steps=True)
     for _ in range(20):
         running.step(25)
-        assert_complete(running._kernels.engine, running.state.xyz, running.state.box.diagonal())
+        assert_complete(running._kernels.driver, running.state.xyz, running.state.box.diagonal())
 
 
 @pytest.mark.parametrize("gap", np.linspace(0.001, 0.03, 4))

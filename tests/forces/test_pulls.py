@@ -7,10 +7,11 @@ import pytest
 from systems import ideal_gas, interactions_of
 
 from cgff import units
-from cgff.forces.engine import Engine
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import choose_platform
+from cgff.forces.driver import Driver
 from cgff.model.pulls import Drag, Umbrella
-from cgff.simulate import Ensemble, Simulation
-from cgff.simulate.platforms import choose_platform
+from cgff.simulate import Simulation
 
 LENGTHS = np.array([4.0, 5.0, 10.0])
 
@@ -70,6 +71,6 @@ def test_the_drag_is_constant_and_towards_the_nearest_origin(platform):
     assert forces[5:] == pytest.approx(-0.2 * offsets[5:] / distances, abs=1e-6)
     assert not forces[:5].any()
     # The piston must feel what a Monte Carlo barostat does.
-    pressure = Engine(running.interactions, 2).evaluate(xyz, LENGTHS).pressure
+    pressure = Driver(running.interactions, 2).evaluate(xyz, LENGTHS).pressure
     virial = (offsets * forces).sum(axis=0)
     assert pressure == pytest.approx(virial / LENGTHS.prod() / units.BAR, rel=1e-4)

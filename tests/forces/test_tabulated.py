@@ -14,14 +14,14 @@ from tabulated_systems import dimers, solvent_free, with_cohesion
 
 import cgff
 from cgff import units
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.single_point import single_point
 from cgff.errors import InputError
-from cgff.forces.engine import Engine
+from cgff.forces.driver import Driver
 from cgff.forces.local_stress import LocalStress
 from cgff.io import export_lammps, export_openmm, read_structure
 from cgff.model import Cohesion, PairTable
 from cgff.model.terms import LennardJones
-from cgff.simulate import Ensemble
-from cgff.simulate.single_point import single_point
 
 PATHS = ["tuned", "Reference"]
 
@@ -60,7 +60,7 @@ def test_the_paths_agree_and_the_virial_is_the_slope_of_the_energy(cohesive):
     # The portable path gets its pressure by straining the box.
     tuned, portable = (single_point(forcefield, structure, path) for path in PATHS)
     assert_agree(tuned, *portable, 1e-4)
-    engine = Engine(interactions_of(forcefield, structure), threads=3)
+    engine = Driver(interactions_of(forcefield, structure), threads=3)
     assert_agree(engine.evaluate(structure.xyz, structure.box.diagonal()), *portable, 1e-4)
 
 
@@ -72,6 +72,7 @@ def test_bonds_far_from_every_peak_stay_finite():
     assert rms(tuned.forces - portable.forces) < 1e-4 * rms(portable.forces)
 
 
+@pytest.mark.slow
 def test_cohesion_adds_to_a_charged_lennard_jones_model(tmp_path):
     forcefield, structure, _ = membrane()
     cohesive = with_cohesion(forcefield)

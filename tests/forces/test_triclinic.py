@@ -13,14 +13,14 @@ from systems import gas, interactions_of, membrane, rms, simulation, warmed
 
 import cgff
 from cgff import units
-from cgff.analysis.statistics import estimate_mean
-from cgff.forces.engine import Engine
+from cgff.analysis.statistics.means import estimate_mean
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import choose_platform
+from cgff.engines.single_point import single_point
+from cgff.engines.state import State, Stress
+from cgff.forces.driver import Driver
 from cgff.model.split import Split
-from cgff.simulate import Ensemble
-from cgff.simulate.platforms import choose_platform
-from cgff.simulate.single_point import single_point
-from cgff.simulate.state import State, Stress
-from cgff.structure import reduced
+from cgff.model.structure import reduced
 
 SYSTEMS = {
     "spica": membrane,
@@ -87,7 +87,7 @@ def test_the_sweep_with_no_images_gives_the_forces_and_the_tensor():
     state = State(xyz, np.zeros_like(xyz), large.box)
     run = simulation((forcefield, large, state), Ensemble(310, friction=0), threads=2)
     stress, expected = run.step(1), plain("spica")
-    assert run._kernels.engine._model.pairs.near.images[:, 1].mean() < 0.5
+    assert run._kernels.driver._model.pairs.near.images[:, 1].mean() < 0.5
     assert stress.pressure == pytest.approx(expected.pressure, abs=0.5)
     assert stress.shear == pytest.approx(expected.shear, abs=0.5)
     forces = run.state.velocities * large.masses[:, None] / 0.01
@@ -111,6 +111,7 @@ def test_steps_in_a_hexagonal_cell_follow_openmm():
     assert box[1] / box[0, 0] == pytest.approx(double.box[1] / double.box[0, 0])
 
 
+@pytest.mark.slow
 def test_a_flexible_box_frees_a_sheared_crystal_and_samples_its_strain():
     model, side, cells = gas(epsilon=8.0), 0.69, 5
     basis = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]]) / 2
@@ -135,7 +136,7 @@ def test_a_flexible_box_frees_a_sheared_crystal_and_samples_its_strain():
         assert estimate.value == pytest.approx(0, abs=4 * estimate.error)
     # Equipartition, with the shear modulus of the cold lattice at this size.
     cold = xyz * sides[0] / (side * cells)
-    engine, small = Engine(interactions_of(model, crystal), 1), np.eye(3) + np.eye(3, k=-2) * 1e-3
+    engine, small = Driver(interactions_of(model, crystal), 1), np.eye(3) + np.eye(3, k=-2) * 1e-3
     modulus = -engine.evaluate(cold @ small, sides[0] * small).shear[1] / 1e-3 * units.BAR
     expected = units.BOLTZMANN * 50 / (modulus * sides.prod())
     assert strains.var() == pytest.approx(expected, rel=0.3)

@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 import cgff
 from cgff.cli import app
+from cgff.engines.single_point import single_point
 from cgff.io import export_gromacs, read_gromacs, read_structure
 from cgff.io.gromacs.settings import RunSettings
 from cgff.io.inputs import input_files, load_forcefield
-from cgff.simulate.single_point import single_point
 
 pytestmark = pytest.mark.filterwarnings("ignore:With no --mdp")
 

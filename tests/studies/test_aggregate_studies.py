@@ -13,6 +13,7 @@ from cgff.studies.vesicle import SQUARED_OFF
 DRY = {"model": "wang-deserno", "friction": 0.1, "seed": 1}
 
 
+@pytest.mark.slow
 def test_dragged_vesicles_fall_together_as_newton_says(tmp_path, brief_start):
     force, time = 3.0, 1.5
     settings = Settings("vesicle", lipids={"POPC": 450}, drag=force, **DRY | {"friction": 1e-3})
@@ -42,6 +43,7 @@ def test_an_aggregate_on_a_grid_comes_with_a_caution(tmp_path, brief_start):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_fresh_mixture_is_random_and_has_not_converged(tmp_path, brief_start):
     lipids = {"DPPC": 20, "DOPC": 60, "CHOL": 40}
     findings = run(
@@ -52,6 +54,7 @@ def test_a_fresh_mixture_is_random_and_has_not_converged(tmp_path, brief_start):
     assert b"Lower leaflet, last frame" in (tmp_path / "report.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_cholesterol_condenses_thickens_and_orders(tmp_path):
     settings = Settings(
         "cholesterol", "spica", lipids={"DPPC": 28, "CHOL": 18}, fractions=(0,), seed=1
@@ -84,6 +87,7 @@ def atoms(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_distorted_cell_relaxes_to_close_packing_in_its_own_basis(tmp_path, atoms):
     # A primitive cell of fcc whose gamma is 120 degrees, which is not OpenMM's reduced form.
     source = unit_cell(tmp_path / "cell.pdb", (3.72, 3.86, 3.8, 91.5, 61, 121.5))

@@ -9,8 +9,8 @@ from systems import table_folder
 
 import cgff
 from cgff import units
-from cgff.analysis import view
-from cgff.analysis.slab import Slab, first_layer
+from cgff.analysis.frames import view
+from cgff.analysis.structure.slab import Slab, first_layer
 from cgff.frame import Frame
 from cgff.io import read_structure, write_structure
 from cgff.io.trajectory import read_frames
@@ -64,6 +64,7 @@ def test_two_liquids_from_a_file_across_another_axis(tmp_path, sdk, brief_start)
     assert thermo["box_x_nm"].nunique() == 1 < thermo["box_z_nm"].nunique()
 
 
+@pytest.mark.slow
 def test_a_hydration_free_energy_is_that_of_widoms_insertions(tmp_path, water_surface):
     epsilon, sigma = 6.0, 0.23
     tables = table_folder(
@@ -109,6 +110,7 @@ def test_windows_cross_an_uneven_bilayer_and_carry_on_in_one_box(tmp_path, brief
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_sparse_monolayer_leaves_water_its_tension_and_a_dense_one_takes_it(tmp_path):
     options = {"lipids": {"DMPC": 40}, "water": 450, "area": 0.5, "areas": (1.3,)}
     settings = Settings("monolayer", "sdk", **options, frame_interval=1, seed=1)

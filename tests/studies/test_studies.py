@@ -9,7 +9,7 @@ from openmm import unit
 from systems import membrane
 
 import cgff
-from cgff.analysis.elasticity import (
+from cgff.analysis.mechanics.elasticity import (
     Stretch,
     large_patch_rupture,
     line_tension,
@@ -18,10 +18,9 @@ from cgff.analysis.elasticity import (
 )
 from cgff.io import write_structure
 from cgff.results import Observable
-from cgff.studies import Settings, run
-from cgff.studies.catalogue import NAMES
+from cgff.runs.starts import facing_z
+from cgff.studies import Settings, catalogue, run
 from cgff.studies.self_assembly import coupling_for
-from cgff.studies.starts import facing_z
 
 
 def study(name, out, time=4, **settings):
@@ -60,13 +59,14 @@ SMALLEST = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "crystal"])
+@pytest.mark.parametrize("name", [name for name in catalogue() if name != "crystal"])
 def test_a_single_step_still_ends_in_a_report(tmp_path, name, brief_start):
     found = study(name, tmp_path, time=0.01, **SMALLEST.get(name, {}))
     assert not any(entry["converged"] and entry["error"] for entry in found.values())
 
 
 @pytest.mark.parametrize("name", ["bilayer", "self-assembly", "tension", "undulation", "flip-flop"])
+@pytest.mark.slow
 def test_without_solvent_the_box_keeps_its_height(tmp_path, name, brief_start):
     study(name, tmp_path, time=1, model="wang-deserno")
     thermo = pd.read_csv(tmp_path / "thermo.csv")
@@ -74,6 +74,7 @@ def test_without_solvent_the_box_keeps_its_height(tmp_path, name, brief_start):
     assert (thermo["box_x_nm"].nunique() == 1) == (name == "self-assembly")
 
 
+@pytest.mark.slow
 def test_the_tension_study_measures_what_it_applies(tmp_path):
     settings = {
         "tension": 30 * unit.dyne / unit.centimeter,
@@ -92,6 +93,7 @@ def test_the_tension_study_measures_what_it_applies(tmp_path):
     assert stretched["box_x_nm"].nunique() == 1 < stretched["box_z_nm"].nunique()
 
 
+@pytest.mark.slow
 def test_the_tension_study_with_all_its_parts_carries_on(tmp_path, brief_start):
     study("tension", tmp_path, time=0.2, lipids={"DMPC": 90})
     found = study("tension", tmp_path, time=1, lipids={"DMPC": 90})
@@ -114,6 +116,7 @@ def test_a_mixture_keeps_its_box_shape(sdk):
 
 
 @pytest.mark.parametrize("platform", ["tuned", "CPU"])
+@pytest.mark.slow
 def test_a_triclinic_start_has_a_pressure_tensor(tmp_path, brief_start, platform):
     _, structure, _ = membrane()
     shear = np.array([[1, 0, 0], [0.05, 1, 0], [0, 0, 1]])

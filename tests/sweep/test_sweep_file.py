@@ -1,21 +1,20 @@
 import signal
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from sweeps import DPPC, WATER, planned, written
 
+import cgff
 from cgff import InputError, studies, sweep
 from cgff.build import liquid
 from cgff.build.fractions import mixed
 from cgff.cli import app
 from cgff.io import write_structure
-from cgff.sweep.keys import KEYS, find_keys, with_role
+from cgff.sweep.keys import KEYS, with_role
 from cgff.sweep.running import preview
 
 WORKFLOWS = Path(__file__).parents[2] / "workflows"
@@ -37,8 +36,8 @@ def test_every_setting_is_a_key():
 def test_a_key_means_what_its_option_does(name, monkeypatch):
     """The command that a sweep gives must lead to the settings that the sweep checked."""
     key, seen = KEYS[name], {}
-    samples = ("3fs",) if key.is_time else (7, "4,5,6", "A:1,B:2", True)
-    if key.is_list and key.kind.__args__[0] is str:
+    samples = ("3fs",) if key.option.unit == "ps" else (7, "4,5,6", "A:1,B:2", True)
+    if key.option.is_list and key.option.kind.__args__[0] is str:
         samples = ("Ribbon, rupture",)
     for sample in samples:
         try:
@@ -47,32 +46,14 @@ def test_a_key_means_what_its_option_does(name, monkeypatch):
         except InputError:
             continue
 
-    def run(settings, out, **keywords):
-        seen.update(settings, **keywords)
+    def run(study, out, **options):
+        seen.update(options)
         raise KeyError("seen")
 
-    monkeypatch.setattr(studies, "Settings", dict)
-    monkeypatch.setattr(studies, "run", run)
+    monkeypatch.setattr(cgff, "run", run, raising=False)
     with pytest.raises(KeyError, match="seen"):
         app(["run", "bilayer", *key.arguments(value), "--out", "x"], standalone_mode=False)
-    assert seen[name] == value.parsed
-
-
-def test_new_settings_and_lengths_are_read_by_their_types():
-    @dataclass
-    class Settings:
-        cells: tuple[int, ...] | None = None
-        ramp: float | None = None
-        guests: Mapping[str, int] | None = None
-
-    def run(settings: Settings, *, events: int | None = None, listener: Any = None): ...
-    def command(cells: str | None, ramp: str | None, guests: str | None, events: int | None): ...
-
-    keys = find_keys(Settings, run, command)
-    given = {"cells": [4, 4, 8], "ramp": "2 ns", "guests": {"A": 2}, "events": 1e6}
-    parsed = {name: key.read(given[name]).parsed for name, key in keys.items()}
-    assert repr(parsed) == repr(given | {"cells": (4, 4, 8), "ramp": 2000.0, "events": 10**6})
-    assert keys["events"].role == "length"
+    assert (seen[name] is True or key.option.parse(seen[name], name)) == value.parsed
 
 
 def test_axes_multiply_and_a_case_overrides(tmp_path):

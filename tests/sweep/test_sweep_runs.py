@@ -58,6 +58,7 @@ def starts(folder):
     return json.loads((folder / "settings.json").read_text())["starts"]
 
 
+@pytest.mark.slow
 def test_a_killed_workers_run_resumes_on_another_as_if_undisturbed(tmp_path, start):
     plan, out = planned(tmp_path, SLOW.format(steps=4000)), Folder(tmp_path / "out")
     folder = out.of(run := plan.runs[0])
@@ -96,6 +97,7 @@ def test_a_killed_workers_run_resumes_on_another_as_if_undisturbed(tmp_path, sta
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_sweep_leaves_a_checkpoint_and_no_process(tmp_path, start, blow):
     plan, out = planned(tmp_path, SLOW.format(steps=10**7)), Folder(tmp_path / "out")
     folder = out.of(run := plan.runs[0])
@@ -110,6 +112,7 @@ def test_a_stopped_sweep_leaves_a_checkpoint_and_no_process(tmp_path, start, blo
     assert list(sweep.gather(plan.file.path, out.path).runs.status) == ["begun"]
 
 
+@pytest.mark.slow
 def test_a_sweep_grows_and_repeats_nothing(tmp_path, start):
     def plan(steps, timesteps):
         return planned(tmp_path, f"{SLOW.format(steps=steps)}[axes]\ntimestep = {timesteps}")

@@ -70,6 +70,7 @@ def test_the_local_cluster_answers_only_to_its_own_key(tmp_path):
         assert_closed_to_strangers(connection.client, ports)
 
 
+@pytest.mark.slow
 def test_a_batch_scheduler_and_its_job_answer_only_to_their_own_key(tmp_path):
     (logs := tmp_path / "it's $HOME; a folder").mkdir()
     cluster = slurm(scheduler_options=LOOPBACK, worker_extra_args=["--host", "127.0.0.1"])

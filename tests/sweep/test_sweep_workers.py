@@ -137,6 +137,7 @@ def slurm(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_job_that_ends_early_is_replaced(tmp_path, slurm, stand_in):
     (tmp_path / "preload.py").write_text(
         f"from cgff.sweep import task\ntask.CHILD = ({str(stand_in)!r},)"

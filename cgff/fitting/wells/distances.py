@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgff.analysis.blocks import Blocks
+from cgff.analysis.statistics.blocks import Blocks
 from cgff.errors import InputError
 from cgff.fitting.frames import ReferenceFrames
 from cgff.fitting.histograms import Counter
 from cgff.fitting.wells.settings import WellSettings
 from cgff.model.molecule import Molecule
+from cgff.model.structure import Structure, check_box
 from cgff.model.terms import Tether
-from cgff.structure import Structure, check_box
-from cgff.studies import Listener
+from cgff.runs.progress import Listener
 
 LENGTH_BIN = 0.001  # nm, the precision of an XTC file
 LENGTHS = (np.arange(5000) + 0.5) * LENGTH_BIN

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgff.analysis.blocks import Blocks
+from cgff.analysis.statistics.blocks import Blocks
 from cgff.fitting.histograms import Pair
 from cgff.fitting.wells import rules
 from cgff.fitting.wells.distances import LENGTH_BIN, LENGTHS, Distances

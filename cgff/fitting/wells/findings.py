@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cgff import units
-from cgff.analysis.series import curve_table
-from cgff.analysis.statistics import missing
+from cgff.analysis.statistics.means import missing
+from cgff.analysis.statistics.series import curve_table
 from cgff.fitting.folder import STUDY
 from cgff.fitting.wells import plots
 from cgff.fitting.wells.distances import tether_name

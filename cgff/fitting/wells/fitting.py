@@ -18,8 +18,8 @@ from cgff.model.terms import SquareWell
 from cgff.model.writing import write_folder
 from cgff.report import write_results
 from cgff.results import Findings
-from cgff.studies import Listener
-from cgff.studies.folder import locked, record_start
+from cgff.runs.folder import locked, record_start
+from cgff.runs.progress import Listener
 
 
 def has_square_wells(model: str | None, params: Path | None) -> bool:

@@ -7,7 +7,7 @@ from openmm import unit
 
 from cgff.errors import InputError, unknown
 from cgff.fitting.settings import REFERENCE_RANGES, check_values
-from cgff.studies.settings import option
+from cgff.options import flag
 
 EXTREMES, SHARE = BOND_RULES = ("extremes", "30-percent")
 
@@ -52,4 +52,4 @@ class WellSettings:
             raise unknown("rule for --bond-limits", self.bond_limits, BOND_RULES)
         for name in _OF_WELLS if self.keep_wells else ():
             if getattr(self, name) != getattr(WellSettings, name):
-                raise InputError(f"Leave {option(name)} out: with --keep-wells, no RDF is used.")
+                raise InputError(f"Leave {flag(name)} out: with --keep-wells, no RDF is used.")

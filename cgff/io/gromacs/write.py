@@ -10,9 +10,9 @@ from cgff.io.gromacs.mdp import embedded_lines
 from cgff.model import ForceField
 from cgff.model.molecule import Molecule
 from cgff.model.recognise import bead_labels, residue_label
+from cgff.model.structure import Structure
 from cgff.model.terms import Angle, Bond, CosineAngle, LennardJones
 from cgff.model.truncation import REACTION_FIELD
-from cgff.structure import Structure
 
 MDP_FILE, TITLE = "grompp.mdp", "Written by cgff"
 _NAME_WIDTH = 5

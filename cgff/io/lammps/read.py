@@ -19,9 +19,9 @@ from cgff.io.roles import with_roles
 from cgff.model.definition import Definition, pair_key
 from cgff.model.forcefield import ForceField, model_names
 from cgff.model.molecule import Bead, Molecule
+from cgff.model.structure import Structure
 from cgff.model.terms import Angle, Bond, Dihedral, LennardJones
 from cgff.model.truncation import EWALD
-from cgff.structure import Structure
 
 _Match = tuple[Molecule, tuple[int, ...]]
 _NAME_PREFIXES = {"lipid": "LIP", "sterol": "STE", "solvent": "SOL", "ion": "ION", "other": "MOL"}

@@ -15,9 +15,9 @@ from cgff.model.curves import Gaussians
 from cgff.model.definition import pair_key
 from cgff.model.forcefield import ForceField
 from cgff.model.molecule import Molecule
+from cgff.model.structure import Structure, is_rectangular
 from cgff.model.terms import Angle, Bond, CosineAngle, Dihedral, GaussianBond, LennardJones
 from cgff.model.truncation import EWALD
-from cgff.structure import Structure, is_rectangular
 from cgff.units import ANGSTROM, KCAL
 
 DATA_FILE, COEFFICIENT_FILE, SCRIPT_FILE = "DATA.FILE", "PARM.FILE", "in.npt"

@@ -13,7 +13,7 @@ from cgff.io.structures import parse_records, write_structure
 from cgff.io.trajectory_binary import TRR_MAGIC, XTC_MAGIC, TornFrameError, read_dcd, read_xdr
 from cgff.io.xtc import xtc_frame
 from cgff.model.forcefield import ForceField
-from cgff.structure import Structure
+from cgff.model.structure import Structure
 
 __all__ = ["Mapper", "map_file"]
 

@@ -20,7 +20,7 @@ from cgff.io.mapping.table import (
 from cgff.io.mapping.water import centres, group_waters, hydrate
 from cgff.model.forcefield import ForceField
 from cgff.model.recognise import split_residues
-from cgff.structure import Structure, minimum_image
+from cgff.model.structure import Structure, minimum_image
 from cgff.units import plain
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from cgff.periodic import nearest
-from cgff.structure import minimum_image
+from cgff.model.periodic import nearest
+from cgff.model.structure import minimum_image
 
 _CANDIDATES = 8
 _ROUNDS = 12

@@ -1,0 +1,137 @@
+"""The observables by name, and one streamed pass that reports all that a trajectory allows."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from cgff.analysis.dynamics.diffusion import Diffusion
+from cgff.analysis.dynamics.flip_flop import FlipFlop
+from cgff.analysis.frames import box
+from cgff.analysis.frames.view import Analysis, run
+from cgff.analysis.mechanics.compressibility import Compressibility
+from cgff.analysis.mechanics.undulation import Undulation
+from cgff.analysis.phases.aggregates import Aggregates
+from cgff.analysis.phases.domains import Domains, can_demix, lipid_classes
+from cgff.analysis.phases.vesicles import Vesicles
+from cgff.analysis.statistics.means import with_note
+from cgff.analysis.structure.area import Area
+from cgff.analysis.structure.composition import Composition
+from cgff.analysis.structure.density import Density
+from cgff.analysis.structure.order import Order
+from cgff.analysis.structure.profiles import Profiles
+from cgff.analysis.structure.rdf import InPlaneDistribution, RadialDistribution
+from cgff.analysis.structure.spacing import Spacing
+from cgff.analysis.structure.sterol_map import SterolMap, has_faces
+from cgff.analysis.structure.thickness import Thickness
+from cgff.analysis.structure.tilt import Tilt
+from cgff.errors import InputError, unknown
+from cgff.frame import Frame
+from cgff.model.structure import Structure
+from cgff.results import Findings
+from cgff.units import checked_temperature
+
+_UNITS_WITH_TIME = ("cm^2/s", "1/s", "ns")
+
+
+class _Given(NamedTuple):
+    """What is known besides the frames. See `analyze`."""
+
+    structure: Structure
+    temperature: float | None
+    tension: float | None
+    continuous: bool
+    log: box.BoxLog | None
+
+
+class _Entry(NamedTuple):
+    """By default it is made where it `applies`. It needs lipids, unless it is for any system."""
+
+    make: Callable[[_Given], Analysis]
+    applies: Callable[[_Given], bool] = lambda _: True
+    any_system: bool = False
+
+
+_CONTINUOUS = attrgetter("continuous")
+# In the order of the report.
+OBSERVABLES = {
+    "area": _Entry(lambda g: Area(g.structure, g.log)),
+    "thickness": _Entry(lambda _: Thickness()),
+    "compressibility": _Entry(lambda g: Compressibility(g.structure, g.temperature, g.log)),
+    "spacing": _Entry(lambda g: Spacing(g.structure, g.log)),
+    "density": _Entry(lambda g: Density(g.structure, g.log), any_system=True),
+    "diffusion": _Entry(lambda g: Diffusion(g.structure), _CONTINUOUS),
+    "leaflets": _Entry(lambda g: Composition(g.structure)),
+    "order": _Entry(lambda g: Order(g.structure)),
+    "tilt": _Entry(lambda g: Tilt(g.structure)),
+    "profiles": _Entry(lambda g: Profiles(g.structure)),
+    "rdf": _Entry(lambda g: RadialDistribution(g.structure), any_system=True),
+    "rdf-in-plane": _Entry(lambda g: InPlaneDistribution(g.structure)),
+    "undulation": _Entry(lambda g: Undulation(g.temperature, g.tension)),
+    "flip-flop": _Entry(lambda g: FlipFlop(g.temperature), _CONTINUOUS),
+    "aggregates": _Entry(lambda _: Aggregates(), _CONTINUOUS),
+    "vesicles": _Entry(lambda g: Vesicles(g.structure)),
+    "domains": _Entry(
+        lambda g: Domains(g.structure),
+        lambda g: g.continuous and can_demix(lipid_classes(g.structure.species)),
+    ),
+    "sterol-map": _Entry(lambda _: SterolMap(), lambda g: has_faces(g.structure)),
+}
+
+
+def analyze(
+    structure: Structure,
+    frames: Iterable[Frame],
+    *,
+    temperature: float | None = None,
+    tension: float | None = 0.0,
+    continuous: bool = True,
+    analyses: Iterable[str | Analysis] | None = None,
+    box_log: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Findings:
+    """Analyse `frames` in one pass. The notes say what was left out, and why.
+
+    temperature: K. The elastic moduli need it.
+    tension: of the bilayer, in mN/m. It damps undulations, and their fits allow for it.
+        None is a tension that is not known, which leaves no bending modulus.
+    continuous: false where frames jump between replicas, which leaves dynamics out by default.
+    analyses: names, or objects with `add` and `finish`. The default is every one that applies.
+    box_log: times in ps and box lengths in nm (one row a time) of the same run. Where it is
+        denser than the frames, the observables of the box come from it.
+    """
+    log = None if box_log is None else box.box_log(*box_log)
+    given = _Given(structure, checked_temperature(temperature), tension, continuous, log)
+    findings = Findings()
+    if analyses is None and structure.lipid_count:
+        analyses = [name for name, entry in OBSERVABLES.items() if entry.applies(given)]
+    elif analyses is None:
+        analyses = [name for name, entry in OBSERVABLES.items() if entry.any_system]
+        findings.notes.append("All that concerns a membrane is left out: there are no lipids.")
+    wanted = [analyses] if isinstance(analyses, str) else analyses
+    chosen = [_make(a, given) if isinstance(a, str) else a for a in wanted]
+
+    stream: Iterator[Frame] = iter(frames)
+    start = [frame for frame in (next(stream, None), next(stream, None)) if frame is not None]
+    if not start:
+        raise InputError("There are no frames to analyse.")
+    if len(start) == 1:
+        findings.notes.append("There is one frame, so there are no errors and no dynamics.")
+    findings |= run(structure, chain(start, stream), *chosen)
+
+    findings.notes += getattr(frames, "notes", [])
+    if clock := getattr(frames, "clock", None):
+        findings.notes.append(clock)
+        for name, observable in findings.observables.items():
+            if observable.unit in _UNITS_WITH_TIME and (
+                observable.value is not None or observable.time_needed
+            ):
+                findings.observables[name] = with_note(observable, clock)
+    return findings
+
+
+def _make(name: str, given: _Given) -> Analysis:
+    if name.lower() not in OBSERVABLES:
+        raise unknown("analysis", name, OBSERVABLES)
+    return OBSERVABLES[name.lower()].make(given)

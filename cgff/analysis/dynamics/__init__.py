@@ -1,0 +1,1 @@
+"""How molecules move: diffusion and flip-flop."""

@@ -1,0 +1,92 @@
+"""Follows each head through the bilayer: whole flip-flops, and returns from the centre."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cgff.analysis.frames.leaflets import Leaflets
+
+# In units of the depth at which the heads of the membrane lie:
+_ARRIVED = 0.5  # A head belongs to a leaflet from here, until it is as far into the other.
+_GONE = 1.4  # Out here it may reach the other leaflet through the solvent, which is no flip-flop.
+
+
+class FlipEvent(NamedTuple):
+    """`lipid` was last in its old leaflet at the time `left`, and in `side` at `arrived`."""
+
+    frame: int
+    lipid: int
+    side: int
+    left: float
+    arrived: float
+
+
+class Passage(NamedTuple):
+    """A stay between crossing the centre and regaining the usual depth, unless it was cut short."""
+
+    frame: int
+    lipid: int
+    duration: float
+    finished: bool
+
+
+class Crossings:
+    """side: each lipid's leaflet, with hysteresis; 0 until it has been seen in one."""
+
+    def __init__(self, count: int) -> None:
+        self.side = np.zeros(count, dtype=int)
+        self.events: list[FlipEvent] = []
+        self._passages: list[Passage] = []
+        self._frame, self._time = -1, np.nan
+        self._depth = np.full(count, np.nan)
+        self._last_home = np.full(count, np.nan)
+        self._began = np.full(count, np.nan)
+        self._first_frame = np.full(count, -1)  # Of the passage under way, or -1.
+
+    def add(self, time: float, leaflets: Leaflets, surface: float, usual: np.ndarray) -> None:
+        """surface: the depth of the membrane's heads. usual: that of each lipid's species."""
+        self._frame += 1
+        depth = np.where(np.abs(leaflets.depth) < _GONE * surface, leaflets.depth, np.nan)
+        home = np.abs(depth) > _ARRIVED * surface
+        side = np.where(home, leaflets.side, 0)
+        for sheet in range(leaflets.sheets):
+            # Most of a sheet cannot flip at once. Its labels have, as when it closes to a vesicle.
+            members = leaflets.sheet == sheet
+            if side[members] @ self.side[members] < -members.sum() / 2:
+                self.side[members] *= -1
+                self._depth[members] *= -1
+        self.events += [
+            FlipEvent(self._frame, i, int(side[i]), float(self._last_home[i]), time)
+            for i in np.flatnonzero(side * self.side < 0).tolist()
+        ]
+        self.side[home], self._last_home[home] = side[home], time
+        self.side[np.isnan(depth)] = 0
+        self._follow_passages(time, depth, usual)
+        self._depth, self._time = depth, time
+
+    def passages(self) -> list[Passage]:
+        return self._passages + [
+            self._unfinished(i) for i in np.flatnonzero(self._first_frame >= 0).tolist()
+        ]
+
+    def _follow_passages(self, time: float, depth: np.ndarray, usual: np.ndarray) -> None:
+        def moment(lipid: int, level: float) -> float:
+            step = depth[lipid] - self._depth[lipid]
+            share = np.clip((depth[lipid] - level) / step, 0, 1) if step else 0
+            return time - share * (time - self._time)
+
+        for i in np.flatnonzero(
+            (self._first_frame < 0) & ((depth > 0) != (self._depth > 0))
+        ).tolist():
+            if np.isfinite(depth[i] + self._depth[i]):
+                self._first_frame[i], self._began[i] = self._frame, moment(i, 0.0)
+        for i in np.flatnonzero((self._first_frame >= 0) & ~(np.abs(depth) < usual)).tolist():
+            passage = self._unfinished(i)
+            if np.isfinite(depth[i]):
+                end = moment(i, np.sign(depth[i]) * usual[i])
+                passage = passage._replace(duration=end - self._began[i], finished=True)
+            self._passages.append(passage)
+            self._first_frame[i] = -1
+
+    def _unfinished(self, lipid: int) -> Passage:
+        return Passage(int(self._first_frame[lipid]), lipid, self._time - self._began[lipid], False)

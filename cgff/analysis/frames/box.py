@@ -1,0 +1,87 @@
+"""What the observables of the box alone have in common."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgff.analysis.frames.selection import BilayerAnalysis
+from cgff.analysis.frames.view import View
+from cgff.analysis.statistics.series import Series
+from cgff.errors import InputError
+from cgff.model.structure import Structure, is_rectangular
+
+
+class BoxLog(NamedTuple):
+    """Times in ps, and the box lengths x, y, z in nm at each: one row a time."""
+
+    times: np.ndarray
+    lengths: np.ndarray
+
+
+def box_log(times: ArrayLike, lengths: ArrayLike) -> BoxLog:
+    log = BoxLog(np.asarray(times, dtype=float), np.asarray(lengths, dtype=float))
+    if log.times.ndim != 1 or log.lengths.shape != (len(log.times), 3):
+        raise InputError(
+            f"The box lengths must be one row of x, y, z for each of the {log.times.size} times, "
+            f"and their shape is {log.lengths.shape}."
+        )
+    if not np.all(np.isfinite(log.lengths) & (log.lengths > 0)):
+        raise InputError("Every box length must be a number above zero.")
+    return log
+
+
+def areas(lengths: np.ndarray, axis: int) -> np.ndarray:
+    return np.delete(lengths, axis, axis=1).prod(axis=1)
+
+
+def is_fixed(values: np.ndarray) -> bool:
+    return len(values) > 1 and bool(np.ptp(values) < 1e-6 * values.mean())
+
+
+def is_isotropic(lengths: np.ndarray, axis: int) -> bool:
+    """Whether the box changes in size and keeps its shape."""
+    width = np.log(areas(lengths, axis)) / 2
+    return bool(np.std(width - np.log(lengths[:, axis])) < 0.1 * np.std(width))
+
+
+def is_solvent_free(structure: Structure) -> bool:
+    return all(molecule.is_lipid for molecule in structure.species)
+
+
+class BoxAnalysis(BilayerAnalysis):
+    """Keeps the box of each flat frame. A denser `log` of the same run stands in where it can."""
+
+    def __init__(self, log: BoxLog | None = None) -> None:
+        super().__init__()
+        self._log = log
+        self._boxes = Series(3)
+        self._axes: set[int] = set()
+        self._interval = self._last_time = np.nan
+
+    def take(self, view: View) -> None:
+        plane = view.plane
+        self._boxes.add(view.time, [*np.diag(plane.cell), plane.spacing])
+        self._axes.add(plane.axis)
+        if plane.axis != 2 and not is_rectangular(view.box):
+            self._log = None
+
+    def boxes(self) -> BoxLog:
+        """The lengths are two in the plane, then the one along the normal."""
+        times = self._boxes.times
+        if self._log is None or len(self._axes) > 1:
+            return BoxLog(times, self._boxes.values)
+        keep = np.ones(len(self._log.times), dtype=bool)
+        if self.reasons:  # Only between two flat frames in a row is the bilayer known to be whole.
+            after = np.searchsorted(times, self._log.times).clip(1, len(times)) - 1
+            gaps = np.diff(times, append=np.inf)
+            keep = (self._log.times >= times[0]) & (gaps[after] < 1.5 * self._interval)
+        if keep.sum() < len(times):
+            return BoxLog(times, self._boxes.values)
+        lengths = np.roll(self._log.lengths[keep], 2 - min(self._axes), axis=1)
+        return BoxLog(self._log.times[keep], lengths)
+
+    def add(self, view: View) -> None:
+        self._interval = np.fmin(self._interval, view.time - self._last_time)
+        self._last_time = view.time
+        super().add(view)

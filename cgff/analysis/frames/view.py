@@ -1,0 +1,135 @@
+"""What analyses share: one view of each frame, and the protocol by which they take it."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from cgff.analysis.frames.leaflets import Leaflets, assign_leaflets, unit_vectors
+from cgff.analysis.frames.lipids import Lipids
+from cgff.analysis.frames.plane import Plane, find_plane
+from cgff.errors import InputError
+from cgff.frame import Frame
+from cgff.model.structure import Structure
+from cgff.results import Findings
+
+
+class View:
+    """One frame. Each property is computed on first use, and has one row a lipid unless it says.
+
+    time: ps, or NaN where the trajectory's clock is unknown.
+    """
+
+    def __init__(self, lipids: Lipids, frame: Frame, previous: np.ndarray | None = None) -> None:
+        self.lipids = lipids
+        self.structure = lipids.structure
+        self.frame = frame
+        self.time = float(frame.time)
+        self.box = np.asarray(frame.box, dtype=float)
+        self.latest_sides = previous
+
+    @cached_property
+    def xyz(self) -> np.ndarray:
+        """Every bead, with each molecule whole, in whichever periodic image its first bead is."""
+        return self.structure.join(self.frame.xyz, self.box)
+
+    @cached_property
+    def heads(self) -> np.ndarray:
+        return self.xyz[self.lipids.heads]
+
+    @cached_property
+    def tail_ends(self) -> np.ndarray:
+        return self.lipids.tail_ends(self.xyz)
+
+    @cached_property
+    def directors(self) -> np.ndarray:
+        """Unit vectors from the tail ends to the head."""
+        return unit_vectors(self.heads - self.tail_ends)
+
+    @cached_property
+    def leaflets(self) -> Leaflets:
+        leaflets = assign_leaflets(
+            self.heads, self.tail_ends, self.box, self.lipids.is_sterol, self.latest_sides
+        )
+        if leaflets.sheets:
+            self.latest_sides = leaflets.side
+        return leaflets
+
+    @cached_property
+    def _plane(self) -> Plane | str:
+        tails = self.xyz[self.lipids.tail_beads]
+        return find_plane(self.leaflets, self.heads, self.tail_ends, tails, self.box)
+
+    @property
+    def why_not_flat(self) -> str | None:
+        """None where one unbroken bilayer spans the box; else a clause that says what is there."""
+        return self._plane if isinstance(self._plane, str) else None
+
+    @property
+    def is_flat(self) -> bool:
+        return self.why_not_flat is None
+
+    @property
+    def plane(self) -> Plane:
+        """The normal axis, cell and midplane of a frame that `is_flat`."""
+        if isinstance(self._plane, str):
+            raise InputError(f"This needs a flat bilayer that spans the box, and {self._plane}.")
+        return self._plane
+
+    @cached_property
+    def plane_xyz(self) -> np.ndarray:
+        """Every bead as two coordinates in the plane, not wrapped, and a height over the midplane.
+
+        Lipids are whole and in one image of the bilayer. Other beads are in their nearest image.
+        """
+        plane, lipids = self.plane, self.lipids
+        heights = self.xyz @ plane.normal - plane.midplane
+        heights[lipids.beads] = (self.tail_ends @ plane.normal - plane.midplane)[lipids.owners]
+        placed = self.xyz - np.rint(heights / plane.spacing)[:, None] * self.box[plane.axis]
+        return placed @ plane.rotation.T - [0, 0, plane.midplane]
+
+
+class Analysis(Protocol):
+    """Takes each frame once, in order, and keeps no more than a few numbers of it."""
+
+    def add(self, view: View) -> None: ...
+
+    def finish(self) -> Findings: ...
+
+
+def views(structure: Structure, frames: Iterable[Frame]) -> Iterator[View]:
+    """A view of each frame, with leaflet labels that carry over from one to the next."""
+    lipids, sides = Lipids(structure), None
+    for number, frame in enumerate(frames, 1):
+        if np.shape(frame.xyz) != (len(structure), 3):
+            raise InputError(
+                f"Frame {number} has {len(frame.xyz):,} beads, and the structure has "
+                f"{len(structure):,}. Give the structure that the trajectory was run from."
+            )
+        if not (np.isfinite(frame.xyz).all() and np.isfinite(frame.box).all()):
+            raise InputError(
+                f"Frame {number} holds coordinates that are not numbers, as after a run has "
+                "blown up. Cut the trajectory before that frame."
+            )
+        if not np.all(np.diag(frame.box) > 0):
+            raise InputError(f"Frame {number} has no periodic box, and analysis needs one.")
+        view = View(lipids, frame, sides)
+        yield view
+        sides = view.latest_sides
+
+
+def view_of(structure: Structure) -> View:
+    """A structure as a single frame."""
+    return next(views(structure, [Frame(0.0, structure.xyz, structure.box)]))
+
+
+def run(structure: Structure, frames: Iterable[Frame], *analyses: Analysis) -> Findings:
+    """One pass over the frames, for all the analyses at once."""
+    for view in views(structure, frames):
+        for analysis in analyses:
+            analysis.add(view)
+    findings = Findings()
+    for analysis in analyses:
+        findings |= analysis.finish()
+    return findings

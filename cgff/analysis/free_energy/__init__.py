@@ -1,0 +1,1 @@
+"""Profiles from umbrella windows, and the free energies of transfer."""

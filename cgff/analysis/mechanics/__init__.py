@@ -1,0 +1,1 @@
+"""Stress and elasticity: moduli, spectra and pressure profiles."""

@@ -1,0 +1,114 @@
+"""The area compressibility modulus K_A, from the fluctuations of the area."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgff.analysis.frames.box import (
+    BoxAnalysis,
+    BoxLog,
+    areas,
+    box_log,
+    is_fixed,
+    is_isotropic,
+    is_solvent_free,
+)
+from cgff.analysis.statistics.correlation import sampling
+from cgff.analysis.statistics.means import (
+    METHOD,
+    equilibration_index,
+    estimate_function,
+    estimate_mean,
+    left_out,
+)
+from cgff.analysis.statistics.series import table
+from cgff.model.structure import Structure
+from cgff.results import Curve, Findings, Observable, Plot
+from cgff.units import BOLTZMANN, MILLINEWTON_PER_METRE, checked_temperature
+
+NAME, UNIT = "area_compressibility", "mN/m"
+_FEWEST_INDEPENDENT = 5
+_METHOD = (
+    "K_A = kT <A> / var(A): W. Shinoda, R. DeVane and M. L. Klein, J. Phys. Chem. B 114, 6836 "
+    "(2010), eq 7. It holds for a barostat that samples true fluctuations; Berendsen's does not."
+)
+
+
+def area_compressibility(
+    times: ArrayLike,
+    lengths: ArrayLike,
+    temperature: float | None,
+    axis: int = 2,
+    *,
+    solvent: bool = True,
+) -> Findings:
+    """K_A of one bilayer across `axis`. Without `solvent`, the height of the box may be fixed."""
+    times, lengths = box_log(times, lengths)
+    temperature = checked_temperature(temperature)
+    area = areas(lengths, axis)
+    if len(area) < 3:
+        return _left_out("fluctuations take more than two frames")
+    if is_fixed(area):
+        return _left_out("the area of the box is fixed")
+    if is_isotropic(lengths, axis):
+        return _left_out("with isotropic coupling, the box follows the volume and not the area")
+    if solvent and is_fixed(lengths[:, axis]):
+        return _left_out("at a fixed height, the solvent holds the area back")
+    if temperature is None:
+        return _left_out("it takes the temperature (--temperature)")
+
+    start = equilibration_index(area)
+    kept, mean = area[start:], estimate_mean(times, area, "nm^2")
+    error, independent = sampling(kept)
+    if independent < _FEWEST_INDEPENDENT or is_fixed(kept):
+        return _left_out("the run is too short for the area to fluctuate", mean.time_needed)
+
+    def modulus(moments: np.ndarray) -> float:
+        # The variance about the sample's own mean falls short by the variance of that mean.
+        variance = moments[1] - moments[0] ** 2 + error**2
+        return BOLTZMANN * temperature * kept.mean() / variance / MILLINEWTON_PER_METRE
+
+    offsets = area - kept.mean()
+    result = estimate_function(times, np.c_[offsets, offsets**2], modulus, UNIT, start=start)
+    if not mean.converged:
+        note = f"The area itself has not converged. {mean.note}"
+        result = replace(result, converged=False, note=note, time_needed=mean.time_needed)
+    return _with_distribution(result, kept)
+
+
+def _left_out(reason: str, time_needed: float | None = None) -> Findings:
+    findings = left_out(Compressibility.title, NAME, UNIT, reason)
+    findings.observables[NAME] = replace(findings.observables[NAME], time_needed=time_needed)
+    return findings
+
+
+def _with_distribution(result: Observable, area: np.ndarray) -> Findings:
+    density, edges = np.histogram(area, bins=min(40, round(len(area) ** 0.5)), density=True)
+    x, variance = (edges[1:] + edges[:-1]) / 2, area.var()
+    normal = np.exp(-((x - area.mean()) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+    plot = Plot(
+        "Area fluctuations",
+        "Area of the box (nm^2)",
+        "Probability density (1/nm^2)",
+        (Curve(x, density, "sampled", style="points"), Curve(x, normal, "Gaussian")),
+        caption="K_A comes from the width. An elastic bilayer gives a Gaussian.",
+    )
+    columns = {"area (nm^2)": x, "probability_density (1/nm^2)": density}
+    tables = {"area_distribution": table(columns)}
+    return Findings({NAME: result}, tables, [plot], methods=[METHOD, _METHOD])
+
+
+class Compressibility(BoxAnalysis):
+    title = "Area compressibility"
+    gives = ((NAME, UNIT),)
+
+    def __init__(
+        self, structure: Structure, temperature: float | None, log: BoxLog | None = None
+    ) -> None:
+        super().__init__(log)
+        self._temperature = checked_temperature(temperature)
+        self._solvent = not is_solvent_free(structure)
+
+    def summarise(self) -> Findings:
+        return area_compressibility(*self.boxes(), self._temperature, solvent=self._solvent)

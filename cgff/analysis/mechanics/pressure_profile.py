@@ -1,0 +1,95 @@
+"""The lateral pressure profile of a flat bilayer whose normal is z."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cgff.analysis.frames.selection import BilayerAnalysis
+from cgff.analysis.frames.view import View
+from cgff.analysis.statistics.blocks import Blocks
+from cgff.analysis.statistics.means import estimate_mean, with_note
+from cgff.analysis.statistics.series import Series, curve_table
+from cgff.forces.local_stress import LocalStress
+from cgff.model import ForceField
+from cgff.model.interactions import Interactions
+from cgff.model.structure import is_rectangular
+from cgff.results import Curve, Findings, Plot
+from cgff.units import BAR, BOLTZMANN, MILLINEWTON_PER_METRE
+
+NAME = "surface_tension.profile"
+METHOD = (
+    "Pressure profile: the Irving-Kirkwood contour, with many-body forces split as by R. Goetz and "
+    "R. Lipowsky, J. Chem. Phys. 108, 7397 (1998). Long-range Coulomb terms sit on the charges."
+)
+_BIN = 0.1  # nm
+
+
+class PressureProfile(BilayerAnalysis):
+    """The frames must come from `forcefield`. Those before `settled` (ps) are not used.
+
+    Bins are fractions of the box's height, counted from the midplane, and are averaged as force
+    per length. So the profile's integral is the mean tension of the frames, whatever the box does.
+    """
+
+    title = "Pressure profile"
+    gives = ((NAME, "mN/m"),)
+
+    def __init__(self, forcefield: ForceField, temperature: float, settled: float = 0.0) -> None:
+        super().__init__()
+        self._forcefield, self._thermal, self._settled = (
+            forcefield,
+            BOLTZMANN * temperature,
+            settled,
+        )
+        self._stress: LocalStress | None = None
+        self._slabs, self._totals = Blocks(), Series(2)
+
+    def add(self, view: View) -> None:
+        if view.time < self._settled:
+            return
+        if self._forcefield.definition.is_event_driven:
+            self.reasons["a frame of square wells has no forces"] += 1
+        elif not is_rectangular(view.box):
+            self.reasons["the box is triclinic"] += 1
+        elif view.is_flat and view.plane.axis != 2:
+            self.reasons["its normal is not z"] += 1
+        else:
+            super().add(view)
+
+    def take(self, view: View) -> None:
+        lengths = view.box.diagonal()
+        if self._stress is None:
+            self._bins = 2 * round(lengths[2] / _BIN / 2)
+            interactions = Interactions.of(self._forcefield, view.structure.molecules, view.box)
+            self._stress = LocalStress(interactions, self._bins)
+        xyz = view.xyz + np.array([0, 0, lengths[2] / 2 - view.plane.midplane])
+        beads = np.histogram(xyz[:, 2] % lengths[2], self._bins, (0, lengths[2]))[0]
+        slabs = self._stress(xyz, lengths) + self._thermal * beads[:, None]
+        lateral, normal = slabs.T / (lengths[0] * lengths[1])
+        self._slabs.add([lateral - normal, normal])
+        self._totals.add(view.time, [(normal - lateral).sum() / MILLINEWTON_PER_METRE, lengths[2]])
+
+    def summarise(self) -> Findings:
+        tensions, heights = self._totals.values.T
+        width = heights.mean() / self._bins
+        z = (np.arange(self._bins) + 0.5 - self._bins / 2) * width
+        means, errors = self._slabs.mean() / width / BAR, self._slabs.error() / width / BAR
+        curves = tuple(
+            Curve(z, mean, name, error)
+            for name, mean, error in zip(("lateral - normal", "normal"), means, errors, strict=True)
+        )
+        tension = estimate_mean(self._totals.times, tensions, "mN/m", start=0)
+        note = "Minus the profile's integral. From saved frames alone, its error is larger."
+        plot = Plot(
+            "Lateral pressure profile",
+            "Distance from the midplane (nm)",
+            "Pressure (bar)",
+            curves,
+            "In equilibrium, the normal pressure is the same at every height.",
+        )
+        return Findings(
+            {NAME: with_note(replace(tension, equilibration=self._settled), note)},
+            {"pressure_profile": curve_table("z (nm)", curves, "bar")},
+            [plot],
+            methods=[METHOD],
+        )

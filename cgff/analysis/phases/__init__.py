@@ -1,0 +1,1 @@
+"""Aggregates, their shapes, domains and transitions."""

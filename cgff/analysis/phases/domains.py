@@ -1,0 +1,183 @@
+"""Domains in a mixed bilayer: who touches whom, whether the leaflets agree, and maps of them."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from cgff.analysis.dynamics.displacement import lateral_steps
+from cgff.analysis.frames.leaflets import LOWER, UPPER
+from cgff.analysis.frames.selection import BilayerAnalysis
+from cgff.analysis.frames.view import View
+from cgff.analysis.frames.voronoi import voronoi_neighbours
+from cgff.analysis.statistics.means import with_note, with_notes
+from cgff.analysis.statistics.series import Series, time_averages
+from cgff.model.molecule import Molecule
+from cgff.model.periodic import fractions, with_images
+from cgff.model.structure import Structure
+from cgff.results import Curve, Findings, Map, Observable, Plot
+
+METHOD = (
+    "Contacts are between Voronoi cells of the heads, as in eq 11 of S. Seo and W. Shinoda, "
+    "J. Chem. Theory Comput. 15, 762 (2019)."
+)
+SATURATED, STEROL, UNSATURATED = 1, 0, -1
+
+_KINK = math.radians(135)  # A cis double bond bends a tail further than this in every model.
+_PIXEL, _MAP_PIXELS = 0.4, 400  # nm for the registration, and a side of a map.
+_SMOOTHING = 1.0  # nm
+_COLOURS = {
+    SATURATED: ("#c0392b", "#e78ac3", "#7342a0"),
+    UNSATURATED: ("#2166ac", "#56b4e9", "#11806a"),
+    STEROL: ("#f5c542", "#c99a5b"),
+}
+
+
+def is_saturated(lipid: Molecule) -> bool:
+    """Whether no tail has the kink of a cis double bond, beyond the bead that starts it."""
+    tails = {bead for tail in lipid.tails.values() for bead in tail[1:]}
+    return not any(a.angle < _KINK and tails.issuperset(a.beads) for a in lipid.harmonic_angles)
+
+
+def lipid_classes(
+    species: Collection[Molecule], saturated: Collection[str] | None = None
+) -> dict[Molecule, int]:
+    """`saturated` names the lipids of the ordered phase. By default their tails tell."""
+
+    def of(lipid: Molecule) -> int:
+        if lipid.kind == "sterol":
+            return STEROL
+        ordered = is_saturated(lipid) if saturated is None else lipid.name in saturated
+        return SATURATED if ordered else UNSATURATED
+
+    return {molecule: of(molecule) for molecule in species if molecule.is_lipid}
+
+
+def can_demix(classes: dict[Molecule, int]) -> bool:
+    return {SATURATED, UNSATURATED} <= set(classes.values())
+
+
+class Domains(BilayerAnalysis):
+    """contact_fraction: of the sterols' contacts with other lipids, the share with saturated ones.
+
+    demixing: one minus the contacts of saturated with unsaturated lipids over those at random.
+    registration: the correlation of the two leaflets' smoothed compositions, from -1 to 1.
+    """
+
+    title = "Domains"
+    gives = (("contact_fraction", ""), ("demixing", ""), ("registration", ""))
+
+    def __init__(self, structure: Structure, saturated: Collection[str] | None = None) -> None:
+        super().__init__()
+        self._classes = lipid_classes(structure.species, saturated)
+        self._series = Series(4)
+        self._first: list[Map] = []
+        self._latest: View | None = None
+        self._travel = np.zeros((structure.lipid_count, 2))
+
+    def take(self, view: View) -> None:
+        classes, cell = np.array(list(self._classes.values()))[view.lipids.kinds], view.plane.cell
+        heads, contacts, fields = _heads(view), np.zeros((3, 3)), []
+        at_random = np.zeros((3, 3))
+        for leaflet in (view.leaflets.side == UPPER, view.leaflets.side == LOWER):
+            own = classes[leaflet]
+            pairs = own[voronoi_neighbours(heads[leaflet], cell)]
+            np.add.at(contacts, tuple(pairs.T), 1)
+            counts = np.array([np.sum(own == kind) for kind in (STEROL, SATURATED, UNSATURATED)])
+            partners = np.outer(counts, counts) - np.diag(counts)
+            at_random += len(pairs) * partners / partners.sum()
+            shape = np.maximum(np.rint(cell.diagonal() / _PIXEL), 2).astype(int)
+            raster = own[_nearest(heads[leaflet], cell, shape)].astype(float)
+            fields.append(ndimage.gaussian_filter(raster, _SMOOTHING / _PIXEL, mode="wrap").ravel())
+        with np.errstate(invalid="ignore", divide="ignore"):  # A class may be absent.
+            shares = [c[STEROL, SATURATED] / c[STEROL, 1:].sum() for c in (contacts, at_random)]
+            unlike = (SATURATED, UNSATURATED)
+            demixing = 1 - contacts[unlike] / at_random[unlike]
+            self._series.add(view.time, [*shares, demixing, np.corrcoef(fields)[0, 1]])
+        if self._latest is None:
+            self._first = self._maps(view, "first")
+        else:
+            before = _heads(self._latest), self._latest.plane.cell
+            self._travel += lateral_steps(*before, heads, cell, view.leaflets.side)
+        self._latest = view
+
+    def summarise(self) -> Findings:
+        assert self._latest is not None
+        times, (shares, expected, demixing, registration) = (
+            self._series.times,
+            self._series.values.T,
+        )
+        findings = Findings(methods=[METHOD])
+        if STEROL in self._classes.values():
+            findings |= time_averages(
+                "contact_fraction", "Contact fraction", "", times, {"": shares}
+            )
+            random = float(np.mean(expected))
+            note = f"A random mixture has {random:.2f}."
+            findings.observables = with_notes(findings.observables, note)
+            for number, plot in enumerate(findings.plots):
+                assert isinstance(plot, Plot)
+                line = Curve(
+                    plot.curves[0].x[[0, -1]], np.full(2, random), "random", style="dashed"
+                )
+                ours = replace(plot.curves[0], label="sterol with saturated lipids")
+                findings.plots[number] = replace(plot, curves=(ours, line))
+        findings |= time_averages("demixing", "Demixing", "", times, {"": demixing})
+        findings |= time_averages("registration", "Registration", "", times, {"": registration})
+        note = f"The first frame has {registration[0]:.2f}; in a small box, chance gives much."
+        findings.observables["registration"] = with_note(findings.observables["registration"], note)
+        findings.observables = {k: self._judged(o) for k, o in findings.observables.items()}
+        findings.plots += self._first * (self.used > 1) + self._maps(self._latest, "last")
+        names = [m.name for m, kind in self._classes.items() if kind == SATURATED]
+        findings.notes.append(f"Taken as the lipids of the ordered phase: {', '.join(names)}.")
+        return findings
+
+    def _judged(self, observable: Observable) -> Observable:
+        """A mixture that has not had the time to demix looks just like one in equilibrium."""
+        assert self._latest is not None
+        moved = self._travel.var(axis=0).sum()
+        if moved >= (enough := self._latest.plane.area / 4) or observable.value is None:
+            return observable
+        note = (
+            f"Lipids have moved {moved**0.5:.2g} nm, and domains take about {enough**0.5:.2g} nm."
+        )
+        needed = np.ptp(self._series.times) * enough / moved if moved else np.nan
+        needed = max(needed, observable.time_needed or 0.0) if np.isfinite(needed) else None
+        return replace(with_note(observable, note), converged=False, time_needed=needed)
+
+    def _maps(self, view: View, when: str) -> list[Map]:
+        cell, heads = view.plane.cell, _heads(view)
+        shape = np.rint(_MAP_PIXELS * cell.diagonal() / cell.diagonal().max()).astype(int).clip(2)
+        palettes = {kind: cycle(colours) for kind, colours in _COLOURS.items()}
+        colours = tuple(next(palettes[kind]) for kind in self._classes.values())
+        maps = []
+        for name, side in (("Upper", UPPER), ("Lower", LOWER)):
+            leaflet = view.leaflets.side == side
+            maps.append(
+                Map(
+                    f"{name} leaflet, {when} frame",
+                    "x (nm)",
+                    "y (nm)",
+                    view.lipids.kinds[leaflet][_nearest(heads[leaflet], cell, shape)].T,
+                    (0.0, cell[0, 0], 0.0, cell[1, 1]),
+                    caption="Voronoi cells of the heads. Both leaflets are seen from above.",
+                    names=tuple(molecule.name for molecule in self._classes),
+                    colours=colours,
+                )
+            )
+        return maps
+
+
+def _heads(view: View) -> np.ndarray:
+    return view.plane_xyz[view.lipids.heads, :2]
+
+
+def _nearest(points: np.ndarray, cell: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """For each pixel of a raster over the cell's rectangle, the number of the nearest point."""
+    pixels = (np.indices(tuple(shape)).reshape(2, -1).T + 0.5) / shape * cell.diagonal()
+    images, sources = with_images(points, cell, min(3.0, cell.diagonal().max()))
+    return sources[KDTree(images).query(fractions(pixels, cell) @ cell)[1]].reshape(shape)

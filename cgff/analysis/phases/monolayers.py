@@ -1,0 +1,166 @@
+"""Two monolayers on a layer of water across z: their state, and the isotherm of several such."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cgff.analysis.frames.plane import bare_share
+from cgff.analysis.frames.view import View
+from cgff.analysis.statistics.means import missing
+from cgff.analysis.statistics.series import Series, table
+from cgff.model.periodic import fractions
+from cgff.model.structure import Structure, folded, periodic_centre
+from cgff.results import Curve, Findings, Observable, Plot, values_and_errors
+
+METHOD = (
+    "Surface pressure: eqs 8 and 9 of W. Shinoda, R. DeVane and M. L. Klein, J. Phys. Chem. B 114, "
+    "6836 (2010)."
+)
+_JAMMED = 2.0  # Times water's tension. A higher pressure would flatten the rest of the plot.
+_AWAY = 1.5  # nm from its monolayer's median height, for a lipid that has left it,
+_UPRIGHT = 0.3  # if the cosine of its tails to the way out of the water is under this.
+# Over the last quarter of a run, what makes each state.
+_EXPELLED, _ROUGH, _BARE = 0.02, 0.5, 0.01
+
+
+class Phase(StrEnum):
+    HOLES = "with holes"
+    UNIFORM = "uniform"
+    BUCKLED = "buckled"
+    COLLAPSED = "collapsed"
+
+
+class Monolayers:
+    """For each frame: the share of lipids expelled, the roughness in nm, and the bare share."""
+
+    def __init__(self, structure: Structure) -> None:
+        water = [beads.ravel() for m, beads in structure.species.items() if m.kind == "solvent"]
+        self._water, self.series = np.concatenate(water), Series(3)
+
+    def add(self, view: View) -> None:
+        lipids, length = view.lipids, view.box[2, 2]
+        z = lipids.centres(view.xyz)[:, 2] - periodic_centre(view.xyz[self._water, 2], length)
+        z = folded(z, length)
+        sides, offsets, bare = np.where(z > 0, 1, -1), np.zeros(len(z)), []
+        owners = np.zeros(len(view.xyz), int)
+        owners[lipids.beads] = sides[lipids.owners]
+        for side in np.unique(sides):
+            offsets[sides == side] = z[sides == side] - np.median(z[sides == side])
+            tails = lipids.tail_beads[owners[lipids.tail_beads] == side]
+            bare.append(bare_share(fractions(view.xyz[tails], view.box)[:, :2], view.box[:2, :2]))
+        expelled = (np.abs(offsets) > _AWAY) & (-sides * view.directors[:, 2] < _UPRIGHT)
+        self.series.add(view.time, [expelled.mean(), offsets.std(), np.mean(bare)])
+
+    @property
+    def ending(self) -> np.ndarray:
+        return self.series.values[3 * len(self.series) // 4 :].mean(axis=0)
+
+    @property
+    def phase(self) -> Phase:
+        expelled, roughness, bare = self.ending
+        if expelled > _EXPELLED:
+            return Phase.COLLAPSED
+        if bare > _BARE:
+            return Phase.HOLES
+        return Phase.BUCKLED if roughness > _ROUGH else Phase.UNIFORM
+
+    def finish(self) -> Findings:
+        return Findings()
+
+
+class Point(NamedTuple):
+    """The `tension` of one monolayer, at `area` nm^2 a lipid."""
+
+    area: float
+    tension: Observable
+    state: Monolayers
+
+    @property
+    def has_yielded(self) -> bool:
+        return self.state.phase in (Phase.BUCKLED, Phase.COLLAPSED)
+
+
+def surface_pressure(tension: Observable, bare: Observable) -> Observable:
+    if tension.value is None or bare.value is None:
+        return missing("mN/m", "It takes the tensions of the monolayer and of bare water.")
+    worse = bare if tension.converged else tension
+    error = tension.error and bare.error and math.hypot(tension.error, bare.error)
+    return replace(worse, value=bare.value - tension.value, error=error)
+
+
+def isotherm(points: Sequence[Point], bare: Observable) -> Findings:
+    points = sorted(points, key=lambda point: point.area)
+    areas, phases = np.array([p.area for p in points]), np.array([p.state.phase for p in points])
+    pressures = [surface_pressure(point.tension, bare) for point in points]
+    values, errors = values_and_errors(pressures)
+    expelled, roughness, holes = np.array([point.state.ending for point in points]).T
+    columns = {
+        "area per lipid (nm^2)": areas,
+        "surface pressure (mN/m)": values,
+        "error": errors,
+        "converged": [pressure.converged for pressure in pressures],
+        "state": phases,
+        "expelled share": expelled,
+        "roughness (nm)": roughness,
+        "bare share": holes,
+    }
+    findings = Findings(tables={"isotherm": table(columns)}, methods=[METHOD])
+    if len(points) == 1:
+        return findings
+    jammed = values > _JAMMED * (bare.value or np.inf)
+    curves = [
+        Curve(areas[rows], values[rows], str(phase), errors[rows], "points")
+        for phase in Phase
+        if (rows := (phases == phase) & ~jammed).any()
+    ]
+    if bare.value is not None:
+        curves.append(Curve(areas[[0, -1]], np.full(2, bare.value), "no tension", style="dashed"))
+    caption = "Above the dashed line the tension is negative, and a flat monolayer is not stable."
+    if jammed.any():
+        beyond = ", ".join(
+            f"{p:.0f} mN/m at {a:g} nm^2"
+            for a, p in zip(areas[jammed], values[jammed], strict=True)
+        )
+        caption += f" Off the scale: {beyond}."
+    labels = "Area per lipid (nm^2)", "Surface pressure (mN/m)"
+    findings.plots.append(Plot("Isotherm", *labels, tuple(curves), caption))
+    findings.observables["collapse_area"] = _collapse(points)
+    for point, pressure in zip(points, pressures, strict=True):
+        note = f"The monolayers end {point.state.phase}. {pressure.note or ''}".strip()
+        name = f"surface_pressure.{point.area:g} nm^2"
+        findings.observables[name] = replace(pressure, note=note)
+    if yielded := [point for point in points if point.has_yielded]:
+        for column, title in enumerate(("Share of lipids expelled", "Roughness (nm)")):
+            histories = tuple(
+                Curve(
+                    p.state.series.times / 1e3, p.state.series.values[:, column], f"{p.area:g} nm^2"
+                )
+                for p in yielded
+            )
+            findings.plots.append(Plot(title.partition(" (")[0], "Time (ns)", title, histories))
+    return findings
+
+
+def _collapse(points: Sequence[Point]) -> Observable:
+    """Coming from large areas, where the tension first vanishes or the monolayers first yield."""
+    known = [point for point in points if point.tension.value is not None][::-1]
+    for wide, tight in pairwise(known):
+        high, low = (point.tension.value or 0.0 for point in (wide, tight))
+        if wide.has_yielded or high <= 0:
+            break
+        middle, half = (wide.area + tight.area) / 2, (wide.area - tight.area) / 2
+        if tight.has_yielded:
+            note = f"The monolayers are flat at {wide.area:g} and not at {tight.area:g} nm^2."
+            return Observable(middle, half, "nm^2", note=note)
+        if low <= 0:
+            note = (
+                f"The tension vanishes between {tight.area:g} and {wide.area:g} nm^2. The "
+                "monolayers are still flat there: a small one buckles late or never."
+            )
+            return Observable(middle, half, "nm^2", note=note)
+    return missing("nm^2", "The --areas do not reach from a stable monolayer to an unstable one.")

@@ -1,0 +1,1 @@
+"""Where the beads are: areas, thicknesses, order, profiles and distributions."""

@@ -1,0 +1,72 @@
+"""Area per lipid: overall from the box, and by species from Voronoi cells."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgff.analysis.frames.box import BoxAnalysis, BoxLog, areas, box_log, is_fixed, is_isotropic
+from cgff.analysis.frames.leaflets import LOWER, UPPER
+from cgff.analysis.frames.view import View
+from cgff.analysis.frames.voronoi import voronoi_areas
+from cgff.analysis.statistics.means import with_note
+from cgff.analysis.statistics.series import Series, time_averages
+from cgff.errors import InputError
+from cgff.model.structure import Structure
+from cgff.results import Findings
+
+NAME, UNIT = "area_per_lipid", "nm^2"
+_METHOD = (
+    "Areas by species: Voronoi cells of the head beads of each leaflet, as in S. Seo and "
+    "W. Shinoda, J. Chem. Theory Comput. 15, 762 (2019)."
+)
+
+
+def area_per_lipid(times: ArrayLike, lengths: ArrayLike, lipids: int, axis: int = 2) -> Findings:
+    """The area of the box across `axis` over half the number of `lipids`, sterols included."""
+    if lipids < 1:
+        raise InputError(f"An area per lipid takes one lipid or more, not {lipids}.")
+    log = box_log(times, lengths)
+    area = 2 * areas(log.lengths, axis) / lipids
+    findings = time_averages(NAME, "Area per lipid", UNIT, log.times, {"": area})
+    if is_fixed(area):
+        note = "The area of the box is fixed, so this is a setting and not a result."
+    elif is_isotropic(log.lengths, axis):
+        note = "The box keeps its shape, so this need not be the area at zero tension."
+    else:
+        return findings
+    findings.observables[NAME] = with_note(findings.observables[NAME], note)
+    return findings
+
+
+class Area(BoxAnalysis):
+    title = "Area per lipid"
+    gives = ((NAME, UNIT),)
+
+    def __init__(self, structure: Structure, log: BoxLog | None = None) -> None:
+        super().__init__(log)
+        self._names = structure.lipid_names
+        self._by_species = Series(len(self._names))
+        self._lipids = self._facing = 0.0
+
+    def take(self, view: View) -> None:
+        super().take(view)
+        plane, side = view.plane, view.leaflets.side
+        self._lipids += np.count_nonzero(side)
+        self._facing += (view.leaflets.normals[side != 0] @ plane.normal).mean()
+        if len(self._names) > 1:
+            cells = np.zeros(len(side))
+            heads = view.plane_xyz[view.lipids.heads, :2]
+            for leaflet in (side == UPPER, side == LOWER):
+                cells[leaflet] = voronoi_areas(heads[leaflet], plane.cell)
+            self._by_species.add(view.time, view.lipids.species_means(cells, side != 0))
+
+    def summarise(self) -> Findings:
+        findings = area_per_lipid(*self.boxes(), round(self._lipids / self.used))
+        if (excess := self.used / self._facing - 1) > 0.02:
+            note = f"This is the projected area; the undulating surface is {excess:.0%} larger."
+            findings.observables[NAME] = with_note(findings.observables[NAME], note)
+        if len(self._by_species):
+            columns = dict(zip(self._names, self._by_species.values.T, strict=True))
+            species = time_averages(NAME, "Voronoi area", UNIT, self._by_species.times, columns)
+            species.tables = {"area_by_species": species.tables[NAME]}
+            findings |= species | Findings(methods=[_METHOD])
+        return findings

@@ -1,0 +1,42 @@
+"""How many lipids each leaflet holds."""
+
+import numpy as np
+
+from cgff.analysis.frames.leaflets import LOWER, UPPER
+from cgff.analysis.frames.selection import BilayerAnalysis
+from cgff.analysis.frames.view import View
+from cgff.analysis.statistics.series import Series, time_averages
+from cgff.model.structure import Structure
+from cgff.results import Findings
+
+NAME = "leaflet_size"
+
+
+class Composition(BilayerAnalysis):
+    title = "Leaflet sizes"
+    gives = ((f"{NAME}.upper", ""), (f"{NAME}.lower", ""))
+    needs_flat = False
+    needs_one = True
+
+    def __init__(self, structure: Structure) -> None:
+        super().__init__()
+        self._names = structure.lipid_names
+        self._counts = Series(2 * len(self._names))
+        self._notes: dict[str, None] = {}
+
+    def take(self, view: View) -> None:
+        kinds, side = view.lipids.kinds, view.leaflets.side
+        counts = [np.bincount(kinds[side == s], minlength=len(self._names)) for s in (UPPER, LOWER)]
+        self._counts.add(view.time, counts)
+        if not view.is_flat:
+            self._notes["On a closed bilayer, the upper leaflet is the outer one."] = None
+
+    def summarise(self) -> Findings:
+        counts = self._counts.values.reshape(len(self._counts), 2, -1)
+        leaflets = {"upper": counts[:, 0], "lower": counts[:, 1]}
+        totals = {leaflet: values.sum(axis=1) for leaflet, values in leaflets.items()}
+        findings = time_averages(NAME, "Lipids in each leaflet", "", self._counts.times, totals)
+        for leaflet, values in leaflets.items():
+            for name, column in zip(self._names, values.T, strict=True):
+                findings.tables[NAME][f"{leaflet}.{name}"] = column.astype(int)
+        return findings | Findings(notes=list(self._notes))

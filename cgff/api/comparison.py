@@ -1,0 +1,174 @@
+"""A density field against its particle-particle reference, as in De Nicola et al. 2011.
+
+Each run is an ordinary run folder, so the same call carries on where it stopped.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgff.analysis.dynamics.solvent import SolventDiffusion
+from cgff.analysis.frames import view
+from cgff.analysis.statistics.series import table
+from cgff.analysis.structure.deviation import deviation, peak_distance, profiles_by_role
+from cgff.api.released import Settings, run
+from cgff.errors import InputError, SimulationError
+from cgff.io import read_structure
+from cgff.io.trajectory import read_frames
+from cgff.model import ForceField
+from cgff.report import Summary, write_results
+from cgff.results import Curve, Findings, Observable, Plot, values_and_errors
+from cgff.runs.record import FINAL, TRAJECTORY
+
+FIELD, REFERENCE = "hpf", "martini"
+
+_X = "Height over the midplane (nm)"
+_MEASURES = {
+    "thickness": "Thickness",
+    "lateral_diffusion": "Lipid diffusion",
+    "solvent_diffusion": "Water diffusion",
+    "profile_deviation": "Deviation of the profiles",
+}
+_METHOD = (
+    "Deviations: eq 12 of De Nicola et al., J. Chem. Theory Comput. 7, 2947 (2011), for the "
+    "electron densities of water, phosphate and tails, each as a share of its mean, and averaged."
+)
+
+
+class _Result(NamedTuple):
+    observables: dict[str, Observable]
+    electrons: dict[str, Curve]
+    numbers: dict[str, Curve]
+
+
+def compare_with_reference(
+    systems: Sequence[Any],
+    out: str | Path,
+    *,
+    grids: Sequence[float] = (),
+    intervals: Sequence[int] = (),
+    **options: Any,
+) -> Findings:
+    """Run each bilayer of `systems`, in its box, with both models, and write a report in `out`.
+
+    Each is a dict of the options of `cgff.run`. The first also runs with each of `grids` (nm) and
+    of the update `intervals` (steps). `options` are the length and where it runs, such as `time`.
+    """
+    systems = [Settings("bilayer", **each) if isinstance(each, dict) else each for each in systems]
+    if not systems or any(settings.box is None or not settings.lipids for settings in systems):
+        raise InputError("Give each system its lipids and a box, which both models then share.")
+    out, findings, rows = Path(out), Findings(methods=[_METHOD]), []
+    names = ["-".join(settings.lipids or ()) for settings in systems]
+    if len(set(names)) < len(names):
+        raise InputError("Two of the systems have the same lipids. Compare them in two folders.")
+
+    def measured(number: int, model: str, against: _Result | None, **changes: Any) -> _Result:
+        settings = replace(systems[number], model=model, ensemble="nvt", **changes)
+        name = "-".join([names[number], model, *(f"{k}-{v:g}" for k, v in changes.items())])
+        try:
+            result = _measure(settings, out / name, against, options)
+        except SimulationError as error:
+            if not changes:
+                raise
+            # That a setting is unstable is a result of its scan.
+            findings.notes.append(f"{name}: {str(error).partition(' The last good')[0]}")
+            result = _Result({}, {}, {})
+        rows.append((name, result.observables))
+        return result
+
+    pairs = []
+    for number, name in enumerate(names):
+        reference = measured(number, REFERENCE, None)
+        pairs.append((reference, field := measured(number, FIELD, reference)))
+        for model, result in ((REFERENCE, reference), (FIELD, field)):
+            findings.observables |= {
+                f"{k}.{name}.{model}": o for k, o in result.observables.items()
+            }
+        findings.plots.append(
+            _profiles(f"{name}: electron density", "e", field.electrons, reference.electrons)
+        )
+    reference, field = pairs[0]
+    findings.plots.append(
+        _profiles(f"{names[0]}: number density", "1", field.numbers, reference.numbers)
+    )
+    for setting, label, values in (
+        ("grid", "Cell size (nm)", grids),
+        ("update_interval", "Update interval (steps)", intervals),
+    ):
+        results = [measured(0, FIELD, reference, **{setting: value}) for value in values]
+        findings.plots += (
+            _scan(label, np.array(values, float), results, reference) if values else []
+        )
+    findings.tables["comparison"] = table(_columns(rows))
+
+    forcefield, first = ForceField(FIELD), out / f"{names[0]}-{FIELD}"
+    structure = read_structure(first / FINAL, forcefield)
+    duration = list(read_frames(first / TRAJECTORY, structure))[-1].time
+    shown = {"Reference": REFERENCE, "Lipids": ", ".join(names), "Ensemble": "NVT"}
+    summary = Summary(
+        "comparison", forcefield, structure, systems[0].temperature, duration, settings=shown
+    )
+    write_results(out, summary, findings)
+    return findings
+
+
+def _measure(
+    settings: Any, out: Path, reference: _Result | None, options: dict[str, Any]
+) -> _Result:
+    findings = run(settings, out, **options)
+    structure = read_structure(out / FINAL, ForceField(str(settings.model)))
+    findings |= view.run(
+        structure, read_frames(out / TRAJECTORY, structure), SolventDiffusion(structure)
+    )
+    observables = {
+        name: findings.observables[name] for name in _MEASURES if name in findings.observables
+    }
+    if "number_density" not in findings.tables:  # A coarse field may lose the bilayer.
+        return _Result(observables, {}, {})
+    electrons, numbers = (profiles_by_role(findings, structure.species, e) for e in (True, False))
+    thickness = observables["thickness"]
+    observables["peak_distance"] = replace(thickness, value=peak_distance(numbers["heads"]))
+    if reference and reference.electrons:
+        parts = {
+            role: deviation(curve, reference.electrons[role]) for role, curve in electrons.items()
+        }
+        value, error = values_and_errors(parts.values()).mean(axis=1)
+        note = ", ".join(f"{role} {part.value:.1f} %" for role, part in parts.items()).capitalize()
+        converged = thickness.converged and reference.observables["thickness"].converged
+        observables["profile_deviation"] = Observable(value, error, "%", converged, f"{note}.")
+    return _Result(observables, electrons, numbers)
+
+
+def _profiles(title: str, unit: str, field: dict[str, Curve], reference: dict[str, Curve]) -> Plot:
+    curves = [replace(c, label=f"{role}, {FIELD}") for role, c in field.items()]
+    curves += [
+        Curve(c.x, c.y, f"{role}, {REFERENCE}", style="dashed") for role, c in reference.items()
+    ]
+    return Plot(title, _X, f"Density ({unit}/nm^3)", tuple(curves))
+
+
+def _scan(label: str, x: np.ndarray, results: list[_Result], reference: _Result) -> list[Plot]:
+    plots = []
+    for name, title in _MEASURES.items():
+        points = [result.observables.get(name) for result in results]
+        y, error = values_and_errors(points)
+        curves = [Curve(x, y, FIELD, error, "points")]
+        if (level := reference.observables.get(name)) and level.value is not None:
+            curves.append(Curve(x, np.full(len(x), level.value), REFERENCE, style="dashed"))
+        if np.isfinite(y).any():
+            unit = next(point.unit for point in points if point)
+            plots.append(Plot(title, label, f"{title} ({unit})", tuple(curves)))
+    return plots
+
+
+def _columns(rows: list[tuple[str, dict[str, Observable]]]) -> dict[str, Any]:
+    columns: dict[str, Any] = {"run": [name for name, _ in rows]}
+    for name, unit in {k: o.unit for _, found in rows for k, o in found.items()}.items():
+        points = [found.get(name) for _, found in rows]
+        columns[f"{name} ({unit})"] = [point and point.value for point in points]
+        columns[f"{name} error"] = [point and point.error for point in points]
+        columns[f"{name} converged"] = [bool(point and point.converged) for point in points]
+    return columns

@@ -1,0 +1,190 @@
+"""The results of a run or an analysis, for Python and for Jupyter."""
+
+import html
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cgff.errors import InputError, unknown
+from cgff.files import read_stored_json
+from cgff.report.folder import RESULTS_FORMAT, read_entry
+from cgff.report.stored import Picture, read_findings
+from cgff.report.text import format_observable, label, overview, settled
+from cgff.results import Findings, Map, Observable, Plot
+from cgff.runs.folder import SETTINGS, read_stored
+from cgff.runs.record import FINAL, THERMO, TRAJECTORY
+
+if TYPE_CHECKING:
+    import MDAnalysis
+    import mdtraj
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """What a run or an analysis found. `print` gives its figures, and Jupyter a table of them.
+
+    ```python
+    result = cgff.run("liquid", "water", model="sdk", lipids={"W": 400}, time="20ps", seed=1)
+    result.observables["density"].error
+    result.tables["thermo"].plot(x="time_ps", y="density_g_cm3")
+    result.plot(next(iter(result.plots)))
+    result.trajectory().n_frames
+    ```
+
+    Attributes:
+        observables: By name. One of a species is named as in `area_per_lipid.DPPC`.
+        tables: DataFrames by name. A run has `thermo` too.
+        plots: The data of each plot, by its title in lower case with `_` between the words.
+        notes: What was left out, and why.
+        settings: The options of a run, with their defaults filled in.
+        folder: Where the files are, if there are any.
+    """
+
+    observables: dict[str, Observable]
+    tables: Mapping[str, "pd.DataFrame"]
+    plots: dict[str, Plot | Map | Picture]
+    notes: list[str]
+    settings: dict[str, Any] = field(default_factory=dict)
+    folder: Path | None = None
+
+    @classmethod
+    def of(cls, findings: Findings, folder: Path | None = None) -> "Result":
+        """From what an analysis returns."""
+        observables = {name: settled(each) for name, each in findings.observables.items()}
+        return cls(observables, findings.tables, _named(findings.plots), findings.notes, {}, folder)
+
+    def plot(self, name: str) -> "Figure | Picture":
+        """One of `plots` as a Matplotlib figure. A folder that lacks its data gives the picture."""
+        from cgff.report.plots import figure_of
+
+        if (plot := self.plots.get(_key(name))) is None:
+            raise unknown("plot", name, self.plots)
+        if isinstance(plot, Picture):
+            return plot
+        figure = figure_of(plot)
+        figure.suptitle(plot.title)
+        vars(figure)["_repr_svg_"] = lambda: _svg(figure)  # Jupyter then needs no pyplot.
+        return figure
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The observables, one a row."""
+        import pandas as pd
+
+        rows = {name: vars(each) for name, each in self.observables.items()}
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def trajectory(self, stride: int = 1) -> "mdtraj.Trajectory":
+        """The frames of the run's main stage, in memory."""
+        import mdtraj
+
+        structure, frames = self._files()
+        topology = mdtraj.load_pdb(structure, standard_names=False, no_boxchk=True).topology
+        return mdtraj.load_xtc(frames, top=topology, stride=stride)
+
+    def universe(self) -> "MDAnalysis.Universe":
+        """The same for MDAnalysis, which reads them as it goes."""
+        try:
+            import MDAnalysis
+        except ImportError:
+            raise InputError("That needs MDAnalysis: pip install MDAnalysis.") from None
+        return MDAnalysis.Universe(*self._files(), to_guess=())
+
+    def _files(self) -> tuple[str, str]:
+        if self.folder is None or not (self.folder / TRAJECTORY).exists():
+            raise InputError("This result has no trajectory of its own.")
+        return str(self.folder / FINAL), str(self.folder / TRAJECTORY)
+
+    def __repr__(self) -> str:
+        return overview(self.observables)
+
+    def _repr_html_(self) -> str:
+        def row(*cells: str, tag: str = "td") -> str:
+            texts = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{''.join(texts)}</tr>"
+
+        rows = [
+            row(label(name), format_observable(each), "yes" if each.converged else "no")
+            for name, each in self.observables.items()
+            if each.value is not None or each.upper_bound is not None
+        ]
+        head = row("Observable", "Value", "Converged", tag="th")
+        facts = [
+            *self.notes,
+            f"Tables: {', '.join(self.tables)}",
+            f"Plots: {', '.join(self.plots)}",
+        ]
+        notes = "".join(f"<li>{html.escape(fact)}</li>" for fact in facts)
+        return f"<table>{head}{''.join(rows)}</table><ul>{notes}</ul>"
+
+
+def open_run(folder: str | Path) -> Result:
+    """The result in a folder that a run, an analysis or a fit wrote, in any release.
+
+    ```python
+    cgff.run("liquid", "water", model="sdk", lipids={"W": 400}, time="20ps", seed=1)
+    result = cgff.open_run("water")
+    ```
+    """
+    folder = Path(folder)
+    if not (folder / "results.json").is_file():
+        begun = " Its run has not ended: carry it on first." * (folder / SETTINGS).exists()
+        raise InputError(f"There is no {folder / 'results.json'}.{begun}")
+    results = read_stored_json(
+        folder / "results.json",
+        RESULTS_FORMAT,
+        lambda s: [*map(read_entry, s["observables"].values())],
+    )
+    notes, tables, plots = read_findings(folder)
+    tables |= {"thermo": THERMO} if (folder / THERMO).exists() else {}
+    stored = read_stored(folder) if (folder / SETTINGS).exists() else None
+    return Result(
+        {name: read_entry(entry) for name, entry in results["observables"].items()},
+        _Tables({name: folder / Path(file).name for name, file in tables.items()}),
+        _named(plots),
+        notes,
+        stored["settings"] if stored else {},
+        folder,
+    )
+
+
+class _Tables(Mapping[str, "pd.DataFrame"]):
+    """Each is read when it is asked for."""
+
+    def __init__(self, paths: Mapping[str, Path]) -> None:
+        self._paths = paths
+
+    def __getitem__(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.read_csv(self._paths[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def __repr__(self) -> str:
+        return f"<tables: {', '.join(self)}>"
+
+
+def _key(title: str) -> str:
+    return re.sub(r"\W+", "_", title.lower()).strip("_")
+
+
+def _named(plots: Any) -> dict[str, Plot | Map | Picture]:
+    named: dict[str, Plot | Map | Picture] = {}
+    for plot in plots:
+        key = _key(plot.title)
+        named[f"{key}_{len(named)}" if key in named else key] = plot
+    return named
+
+
+def _svg(figure: "Figure") -> str:
+    from cgff.report.plots import figure_svg
+
+    return figure_svg(figure).decode()

@@ -1,0 +1,1 @@
+"""Engines advance a state and measure it. `choice.engine_for` picks one."""

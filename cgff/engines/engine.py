@@ -1,0 +1,142 @@
+"""What every engine does, and how one says what it cannot do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from enum import Enum, auto
+from typing import ClassVar
+
+import numpy as np
+
+from cgff import units
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import Platform
+from cgff.engines.state import State, Stress
+from cgff.errors import SimulationError
+from cgff.model.definition import Definition
+from cgff.model.interactions import Interactions
+
+_HOTTEST = 1.5  # Times the set temperature, besides fluctuations. Beyond it, a run has blown up.
+
+
+class Offer(Enum):
+    """What a study or an option may need of an engine."""
+
+    PRESSURE = auto()
+    """A barostat, and a tension."""
+    FORCES = auto()
+    """Forces that follow an energy, and with them pulls and the stress of one frame."""
+    NVE = auto()
+    TEMPERING = auto()
+    SLANTED_BOX = auto()
+    TIME_STEP = auto()
+    MULTIPLE_STEPS = auto()
+
+
+class Engine(ABC):
+    """It advances one state of one system, and measures it."""
+
+    lacks: ClassVar[Mapping[Offer, str]] = {}
+    """For each thing that it does not offer, the reason."""
+    instead: ClassVar[str] = ""
+    """What to use where it lacks something."""
+    approximation: ClassVar[str] = ""
+    """Where it only approximates the model, a sentence that says so."""
+    keeps_given_box: ClassVar[bool] = False
+    """Whether its papers ran in a fixed box, which a given box then stays."""
+    collisions_per_bead: ClassVar[float | None] = None
+    """In a ps, roughly, where a length counts collisions."""
+
+    most_collisions: int | None = None
+
+    def __init__(
+        self,
+        interactions: Interactions,
+        ensemble: Ensemble,
+        platform: Platform,
+        state: State,
+        seed: int,
+    ) -> None:
+        self.interactions, self.ensemble, self.platform = interactions, ensemble, platform
+        self._seed = seed
+        self._set_up(state)
+        self.state = state
+
+    @classmethod
+    @abstractmethod
+    def warmed(
+        cls, system: Interactions, ensemble: Ensemble, platform: Platform, state: State, seed: int
+    ) -> State:
+        """From any state, overlaps and all, to one from which it can run."""
+
+    @classmethod
+    @abstractmethod
+    def describe(
+        cls, model: Definition, ensemble: Ensemble, platform: Platform, state: State | None = None
+    ) -> dict[str, str]:
+        """How it moves the beads, for a report."""
+
+    @classmethod
+    def warning(cls, temperatures: np.ndarray, ensemble: Ensemble, beads: int) -> str | None:
+        """Of a fault of its own that the temperatures of a run show."""
+        return None
+
+    @abstractmethod
+    def _set_up(self, state: State) -> None: ...
+
+    @property
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @state.setter
+    @abstractmethod
+    def state(self, state: State) -> None: ...
+
+    @property
+    @abstractmethod
+    def clock(self) -> tuple[int, int]:
+        """The State's step and count."""
+
+    @property
+    @abstractmethod
+    def stride(self) -> int:
+        """How many steps to ask for at once: few enough for a progress bar and for Ctrl-C."""
+
+    @abstractmethod
+    def step(self, steps: int) -> Stress:
+        """Advance, and return the stress on the way."""
+
+    @abstractmethod
+    def stress(self) -> Stress:
+        """One sample, or none where there is no pressure."""
+
+    @abstractmethod
+    def _energies(self) -> tuple[float, float]: ...
+
+    def energies(self) -> tuple[float, float]:
+        """Potential and kinetic, in kJ/mol. Values that mean a blow-up raise SimulationError."""
+        potential, kinetic = self._energies()
+        if not np.isfinite(potential + kinetic):
+            raise SimulationError("The energy is not a number.")
+        margin = _HOTTEST + 10 / len(self.interactions) ** 0.5
+        if (temperature := self.temperature(kinetic)) > max(
+            self.ensemble.temperature, 300
+        ) * margin:
+            raise SimulationError(f"The temperature rose to {temperature:.4g} K.")
+        return potential, kinetic
+
+    def kinetic(self, state: State) -> float:
+        return float(self.interactions.masses @ np.square(state.velocities).sum(axis=1) / 2)
+
+    def temperature(self, kinetic: float) -> float:
+        return 2 * kinetic / (3 * len(self.interactions) * units.BOLTZMANN)
+
+    @contextmanager
+    def failures(self) -> Iterator[None]:
+        """Turn the exceptions of what it runs on into SimulationError."""
+        yield
+
+
+def thermostat(kind: str, ensemble: Ensemble) -> dict[str, str]:
+    """For `Engine.describe`. `kind` has a place for the friction."""
+    return {"Thermostat": kind.format(ensemble.friction) if ensemble.friction else "none"}

@@ -1,0 +1,24 @@
+"""From any structure, overlaps and all, to a state that can take full time steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cgff import units
+from cgff.engines.choice import engine_for
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import Platform
+from cgff.engines.state import State, derived_seed
+from cgff.model.interactions import Interactions
+
+
+def gentle_start(
+    interactions: Interactions, xyz: np.ndarray, ensemble: Ensemble, platform: Platform, seed: int
+) -> State:
+    spread = np.sqrt(units.BOLTZMANN * ensemble.temperature / interactions.masses)[:, None]
+    velocities = np.random.default_rng(derived_seed(seed)).normal(size=xyz.shape) * spread
+    state = engine_for(interactions, platform.is_tuned).warmed(
+        interactions, ensemble, platform, State(xyz, velocities, interactions.box), seed
+    )
+    drift = interactions.masses @ state.velocities / interactions.masses.sum()
+    return replace(state, velocities=state.velocities - drift, step=0, sources=None)

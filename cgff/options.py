@@ -1,0 +1,238 @@
+"""Options, each declared once with its unit, help and checks.
+
+The command line, sweep files, Python and the manual's tables are all made from these declarations.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, ClassVar, cast, dataclass_transform, get_args, get_origin, get_type_hints
+
+from openmm import unit as u
+
+from cgff.errors import InputError, unknown
+from cgff.units import plain
+
+_QUANTITIES = {
+    "K": u.kelvin,
+    "ps": u.picosecond,
+    "1/ps": u.picosecond**-1,
+    "nm": u.nanometer,
+    "nm^2": u.nanometer**2,
+    "bar": u.bar,
+    "mN/m": u.dyne / u.centimeter,
+    "mol/L": u.molar,
+    "kJ/mol/nm": u.kilojoule_per_mole / u.nanometer,
+    "": u.dimensionless,
+}
+_PICOSECONDS = {"fs": 1e-3, "ps": 1.0, "ns": 1e3, "ms": 1e9}
+_PICOSECONDS |= dict.fromkeys(("us", "\u00b5s", "\u03bcs"), 1e6)
+
+
+@dataclass(frozen=True)
+class Option:
+    """What `option` declares, with the `name`, `kind` and `group` of the field that it is."""
+
+    help: str
+    default: Any = None
+    unit: str = ""
+    example: str = ""
+    least: float | None = None
+    most: float | None = None
+    choices: tuple[str, ...] = ()
+    builds: bool = False
+    name: str = ""
+    kind: Any = str
+    group: str = ""
+
+    @property
+    def flag(self) -> str:
+        return flag(self.name)
+
+    @property
+    def is_list(self) -> bool:
+        return get_origin(self.kind) is tuple
+
+    @property
+    def is_counts(self) -> bool:
+        return get_origin(self.kind) is Mapping
+
+    @property
+    def text(self) -> str:
+        """The help, with the choices, the unit and an example."""
+        facts = [", ".join(self.choices)] * bool(self.choices)
+        facts += [f"in {self.unit}"] * (self.unit not in ("", "ps"))
+        facts += [f"as in {self.example}"] * bool(self.example)
+        return f"{self.help} ({'; '.join(facts)})" if facts else self.help
+
+    def parse(self, text: str, label: str) -> Any:
+        """From the command line's text. `label` is the option's name where that was written."""
+        if self.unit == "ps":
+            return picoseconds(text, label)
+        if self.is_counts:
+            return counts(text, label)
+        if not self.is_list:
+            return number(text, label, self.kind) if self.kind in (int, float) else self.kind(text)
+        if (item := get_args(self.kind)[0]) is str:
+            return words(text)
+        if self.name == "box":
+            return box(text)
+        return numbers(text, label, self.example, item)
+
+    def convert(self, value: Any) -> Any:
+        """From text, a number in `unit` or an `openmm.unit` quantity; and checked."""
+        if value is None:
+            return self.default
+        if isinstance(value, str) and self.kind is not bool:
+            value = self.parse(value, self.flag)
+        try:
+            if self.is_list:
+                return tuple(self._checked(each, get_args(self.kind)[0]) for each in value)
+            return dict(value) if self.is_counts else self._checked(value, self.kind)
+        except TypeError:
+            raise InputError(f"{self.flag} cannot be {value!r}. {self.text}") from None
+
+    def _checked(self, value: Any, kind: type) -> Any:
+        if kind is float:
+            value = float(plain(value, _QUANTITIES.get(self.unit, u.dimensionless)))
+        elif kind is int:
+            value = number(value, self.flag, int)
+        elif kind is Path:
+            value = Path(value)
+        elif self.choices and (value := str(value).lower()) not in self.choices:
+            raise unknown(f"value of {self.flag}:", value, self.choices)
+        if self.least is not None and not self.least <= value <= (self.most or math.inf):
+            span = f"from {self.least} to {self.most}" if self.most else f"{self.least} or more"
+            raise InputError(f"{self.flag} must be {f'{span} {self.unit}'.strip()}, not {value}.")
+        return value
+
+
+def option(help: str, default: Any = None, **facts: Any) -> Any:
+    """Declare a field of an `Options` class. Its annotation says how it is read.
+
+    That is `int`, `float`, `bool`, `str`, `Path`, a `tuple` of one of them, or `Mapping[str, int]`.
+
+    Args:
+        help: What it sets.
+        default: None stands for a default that the model or the study supplies.
+        **facts: `unit`, of which "ps" is written with any unit of time. `example`. `least` and
+            `most`. `choices`. `builds`, for one that shapes a built start, and so no file.
+    """
+    return field(default=default, metadata={"option": Option(help, default, **facts)})
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclass(frozen=True)
+class Options:
+    """A subclass is a frozen dataclass of `option` fields, which it converts and checks.
+
+    >>> class Pulling(Options):
+    ...     ramp: float | None = option("How long the force takes to rise.", unit="ps")
+    >>> Pulling(ramp="2ns").ramp
+    2000.0
+    """
+
+    group: ClassVar[str] = ""  # The heading of its options in help.
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True)(cls)
+
+    def __post_init__(self) -> None:
+        for name, each in declared(type(self)).items():
+            object.__setattr__(self, name, each.convert(getattr(self, name)))
+        for base in reversed(type(self).__mro__):
+            if check := vars(base).get("check"):
+                check(self)
+
+    def check(self) -> None:
+        """Refuse options that do not go together. That of every base class is called."""
+
+    def refuse(self, *names: str, because: str) -> None:
+        """Refuse options that would be ignored."""
+        for each in fields(self):
+            if each.name in names and getattr(self, each.name) != each.default:
+                raise InputError(f"Leave {flag(each.name)} out: {because}.")
+
+
+def declared(options: type[Options]) -> dict[str, Option]:
+    """The options of a class, by name."""
+    return _declared(cast(Any, options))
+
+
+@cache
+def _declared(options: Any) -> dict[str, Option]:
+    hints, found = get_type_hints(options), {}
+    for each in fields(options):
+        kind = hints[each.name]
+        if isinstance(kind, UnionType):
+            kind = next(member for member in get_args(kind) if member is not NoneType)
+        owner = next(c for c in options.__mro__ if each.name in vars(c).get("__annotations__", ()))
+        group = getattr(owner, "group", "")
+        found[each.name] = replace(each.metadata["option"], name=each.name, kind=kind, group=group)
+    return found
+
+
+def flag(name: str) -> str:
+    """An option's flag on the command line."""
+    return "--from" if name == "source" else f"--{name.replace('_', '-')}"
+
+
+def number(given: Any, label: str, kind: type = float) -> Any:
+    """A whole number may be written as 1e6."""
+    with suppress(ValueError, OverflowError):
+        if kind is int and str(given).strip().isdecimal():
+            return int(given)  # A float would round a large seed.
+        value = float(str(given))
+        if math.isfinite(value) and (kind is float or value.is_integer()):
+            return kind(value)
+    raise InputError(f"{label}: {given!r} is not a {'whole ' * (kind is int)}number.")
+
+
+def numbers(
+    text: str | None, flag: str, example: str, kind: type = float
+) -> tuple[Any, ...] | None:
+    try:
+        return None if text is None else tuple(number(item, flag, kind) for item in text.split(","))
+    except InputError:
+        what = f"{'whole ' * (kind is int)}numbers, as in {example}"
+        raise InputError(f"{flag}: {text!r} is not a list of {what}.") from None
+
+
+def counts(text: str | None, flag: str) -> dict[str, int] | None:
+    if text is None:
+        return None
+    found: dict[str, int] = {}
+    for item in text.strip(", ").split(","):
+        if not (match := re.fullmatch(r"\s*([^\s:=]+)\s*[:=]\s*([0-9]{1,30})\s*", item)):
+            raise InputError(
+                f"{flag}: {item.strip()!r} is not a name and a whole number, as in DPPC:90,CHOL:38."
+            )
+        found[match[1]] = found.get(match[1], 0) + int(match[2])
+    return found
+
+
+def words(text: str | None) -> tuple[str, ...]:
+    return tuple((text or "").lower().replace(",", " ").split())
+
+
+def box(text: str | None) -> tuple[float, ...] | None:
+    lengths = numbers(text, "--box", "6.4,6.4,9")
+    if lengths is not None and (len(lengths) != 3 or min(lengths) <= 0):
+        raise InputError(f"--box: {text!r} is not three lengths in nm, as in 6.4,6.4,9.")
+    return lengths
+
+
+def picoseconds(text: str | None, flag: str) -> float | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*(\w+)", text.strip().lower())
+    if not match or match[3] not in _PICOSECONDS or not float(match[1]):
+        raise InputError(
+            f"{flag}: {text!r} is not a time with its unit, as in 10fs, 500ps, 2ns or 1us."
+        )
+    return float(match[1] + (match[2] or "")) * _PICOSECONDS[match[3]]

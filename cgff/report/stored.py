@@ -1,0 +1,81 @@
+"""findings.json: the notes and plots of a report, and the file of each table."""
+
+import base64
+import html
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgff.files import read_stored_json
+from cgff.results import Curve, Findings, Map, Plot
+
+FINDINGS = "findings.json"
+FINDINGS_FORMAT = 1
+
+_PICTURE = re.compile(r'<h3>(.*?)</h3>\s*<img src="data:image/svg\+xml;base64,([^"]*)"')
+
+
+class Picture(NamedTuple):
+    """A plot as its report shows it, from a folder with no findings.json."""
+
+    title: str
+    svg: str
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+class Stored(NamedTuple):
+    notes: list[str]
+    tables: dict[str, str]
+    plots: list[Plot | Map | Picture]
+
+
+def findings_text(findings: Findings, tables: Mapping[str, str]) -> str:
+    def listed(array: Any) -> Any:
+        values = np.asarray(array, float)
+        return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+
+    plots = [asdict(plot) for plot in findings.plots]
+    content = {"format": FINDINGS_FORMAT, "notes": findings.notes, "tables": tables, "plots": plots}
+    return json.dumps(content, default=listed) + "\n"
+
+
+def read_findings(folder: Path) -> Stored:
+    if (folder / FINDINGS).exists():
+        stored = read_stored_json(
+            folder / FINDINGS, FINDINGS_FORMAT, lambda s: (s["notes"], s["tables"], s["plots"])
+        )
+        return Stored(stored["notes"], stored["tables"], list(map(_plot, stored["plots"])))
+    page = (folder / "report.html").read_text("utf-8") if (folder / "report.html").exists() else ""
+    notes = re.search(r"<h2>Notes</h2>(.*?)</ul>", page, re.DOTALL)
+    return Stored(
+        [html.unescape(note) for note in re.findall("<li>(.*?)</li>", notes[1] if notes else "")],
+        {path.stem: path.name for path in sorted(folder.glob("*.csv"))},
+        [
+            Picture(html.unescape(title), base64.b64decode(data).decode())
+            for title, data in _PICTURE.findall(page)
+        ],
+    )
+
+
+def _plot(stored: Mapping[str, Any]) -> Plot | Map:
+    def arrays(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+        return {
+            name: value
+            if not isinstance(value, list)
+            else np.array(value, float)
+            if name in names
+            else tuple(value)
+            for name, value in values.items()
+        }
+
+    if "values" in stored:
+        return Map(**arrays(stored, "values"))
+    curves = tuple(Curve(**arrays(curve, "x", "y", "error")) for curve in stored["curves"])
+    return Plot(**arrays({**stored, "curves": curves}))

@@ -1,0 +1,96 @@
+"""The checkpoint: all that a stage needs to carry on, on any platform."""
+
+import io
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgff.engines.state import Ladder, State
+from cgff.errors import InputError
+from cgff.files import write_whole
+from cgff.model import ForceField
+from cgff.model.structure import Structure
+
+CHECKPOINT_FORMAT = 1
+
+_STATE = ("xyz", "velocities", "box", "step", "box_rates")
+_OPTIONAL = ("sources", "collisions", "lead")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """start: the structure that the stage was given.
+
+    log_sizes: the bytes of the trajectory and of thermo.csv that belong to steps up to this one.
+    seconds: wall-clock time that those steps took.
+    ladder: the replicas of parallel tempering, of which `state` is one.
+    """
+
+    start: Structure
+    state: State
+    log_sizes: tuple[int, int] = (0, 0)
+    seconds: float = 0.0
+    ladder: Ladder | None = None
+
+    @property
+    def structure(self) -> Structure:
+        return self.start.moved(self.state.xyz, self.state.box)
+
+    def save(self, path: Path) -> None:
+        places = {molecule: place for place, molecule in enumerate(self.start.species)}
+        content, arrays = io.BytesIO(), _arrays(self.state)
+        if self.ladder:
+            arrays["swaps"] = self.ladder.swaps
+            for rung, state in enumerate(self.ladder.states):
+                arrays |= _arrays(state, f"rung{rung}_")
+        np.savez(
+            content,
+            format=CHECKPOINT_FORMAT,
+            species=[molecule.name for molecule in places],
+            molecules=np.array([places[molecule] for molecule in self.start.molecules], np.int32),
+            start_xyz=self.start.xyz.astype(np.float32),
+            start_box=self.start.box,
+            log_sizes=self.log_sizes,
+            seconds=self.seconds,
+            **arrays,
+        )
+        write_whole(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: Path, forcefield: ForceField) -> "Checkpoint":
+        try:
+            with np.load(path) as file:
+                version = int(file["format"])
+                stored = dict(file)
+        except (zipfile.BadZipFile, EOFError, KeyError, ValueError):
+            raise InputError(
+                f"{path} is damaged. Restore it from a copy, or start a new folder with --from."
+            ) from None
+        if version != CHECKPOINT_FORMAT:
+            raise InputError(f"{path} has format {version}, from a later cgff. Upgrade to read it.")
+        species = [forcefield.molecule(str(name)) for name in stored["species"]]
+        molecules = tuple(species[place] for place in stored["molecules"])
+        trajectory, thermo = stored["log_sizes"].tolist()
+        ladder = None
+        if "swaps" in stored:
+            states = tuple(
+                _state(stored, f"rung{rung}_") for rung in range(stored["swaps"].shape[1] + 1)
+            )
+            ladder = Ladder(states, stored["swaps"])
+        start = Structure(molecules, stored["start_xyz"].astype(float), stored["start_box"])
+        return cls(start, _state(stored), (trajectory, thermo), float(stored["seconds"]), ladder)
+
+
+def _arrays(state: State, prefix: str = "") -> dict[str, Any]:
+    values = {prefix + name: getattr(state, name) for name in (*_STATE, *_OPTIONAL)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _state(stored: dict[str, Any], prefix: str = "") -> State:
+    xyz, velocities, box, step, box_rates = (stored[prefix + name] for name in _STATE)
+    sources, collisions, lead = (stored.get(prefix + name) for name in _OPTIONAL)
+    collisions = None if collisions is None else int(collisions)
+    return State(xyz, velocities, box, int(step), box_rates, sources, collisions, float(lead or 0))

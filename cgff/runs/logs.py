@@ -1,0 +1,91 @@
+"""The two files that grow during a run. They are only ever cut back to a checkpoint's length."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from cgff import units
+from cgff.engines.engine import Engine
+from cgff.engines.state import State, Stress
+from cgff.errors import InputError
+
+THERMO_COLUMNS = (
+    *("step", "time_ps", "temperature_K", "potential_kj_mol", "kinetic_kj_mol", "total_kj_mol"),
+    *("box_x_nm", "box_y_nm", "box_z_nm", "density_g_cm3"),
+    *("pressure_xx_bar", "pressure_yy_bar", "pressure_zz_bar", "surface_tension_mN_m"),
+)
+# These follow in a box that leans or is flexible.
+SHEAR_COLUMNS = (
+    *("tilt_xy_nm", "tilt_xz_nm", "tilt_yz_nm"),
+    *("pressure_xy_bar", "pressure_xz_bar", "pressure_yz_bar"),
+)
+
+
+class Log:
+    """Appends whole records to a file whose first `size` bytes are known to be good."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        found = path.stat().st_size if path.exists() else 0
+        if found < size:
+            raise InputError(
+                f"{path} has {found:,} bytes, and had {size:,} at the checkpoint. Restore it, or "
+                "start a new folder with --from."
+            )
+        self.path, self.size = path, size
+        self._file = path.open("ab", buffering=0)
+        self.cut(size)
+
+    def append(self, record: bytes) -> None:
+        rest = memoryview(record)
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+        self.size += len(record)
+
+    def cut(self, size: int) -> None:
+        if os.fstat(self._file.fileno()).st_size != size:
+            self._file.truncate(size)
+        self.size = size
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def thermo_header(sheared: bool) -> bytes:
+    return f"{','.join(THERMO_COLUMNS + SHEAR_COLUMNS * sheared)}\n".encode()
+
+
+def has_shear(thermo: Log) -> bool:
+    with thermo.path.open("rb") as file:
+        return SHEAR_COLUMNS[0].encode() in file.readline()
+
+
+def thermo_row(simulation: Engine, state: State, stress: Stress, sheared: bool = False) -> bytes:
+    """Energies and the box are those of this step; pressures and tension are means since the last.
+
+    The kinetic pressure is the ideal NkT/V, which is its exact mean and adds no noise.
+    """
+    (potential, kinetic), box = simulation.energies(), state.box
+    ensemble, masses, volume = (
+        simulation.ensemble,
+        simulation.interactions.masses,
+        box.diagonal().prod(),
+    )
+    temperature = simulation.temperature(kinetic)
+    bath = ensemble.temperature if ensemble.friction else temperature
+    ideal = len(masses) * units.BOLTZMANN * bath / volume / units.BAR
+    samples = stress.samples or np.nan
+    values = (
+        *(state.step * ensemble.timestep, temperature, potential, kinetic, potential + kinetic),
+        *(*box.diagonal(), masses.sum() / volume / units.GRAM_PER_CUBIC_CENTIMETRE),
+        *(*(stress.pressure / samples + ideal), stress.tension / samples),
+        *(*box[np.tril_indices(3, -1)], *(stress.shear / samples)) * sheared,
+    )
+    cells = ("" if np.isnan(value) else f"{value:.10g}" for value in values)
+    return f"{state.count},{','.join(cells)}\n".encode()

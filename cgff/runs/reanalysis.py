@@ -1,0 +1,103 @@
+"""A report on a trajectory that already exists."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgff.analysis.catalogue import analyze
+from cgff.errors import InputError
+from cgff.frame import Frame
+from cgff.io.trajectory import read_frames
+from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.report import Summary, write_results
+from cgff.results import Findings
+from cgff.runs import folder
+from cgff.units import checked_temperature
+
+_STUDY = "analyze"
+
+
+def analyze_file(
+    trajectory: Path,
+    forcefield: ForceField,
+    structure: Structure,
+    out: Path,
+    *,
+    temperature: float | None = None,
+    tension: float = 0.0,
+    frame_interval: float | None = None,
+    timestep: float | None = None,
+    analyses: Sequence[str] | None = None,
+    command: str = "",
+) -> Findings:
+    """`out` must be new, or hold an earlier analysis, which is then replaced."""
+    frames = read_frames(trajectory, structure, frame_interval=frame_interval, timestep=timestep)
+    return analyze_frames(
+        frames, forcefield, structure, out, trajectory.name,
+        temperature=temperature, tension=tension, analyses=analyses, command=command,
+    )  # fmt: skip
+
+
+def analyze_frames(
+    frames: Iterable[Frame],
+    forcefield: ForceField,
+    structure: Structure,
+    out: Path | None,
+    name: str,
+    *,
+    temperature: float | None = None,
+    tension: float = 0.0,
+    analyses: Sequence[Any] | None = None,
+    command: str = "",
+) -> Findings:
+    """The same for frames from anywhere. With no `out`, there is no report."""
+    if out is not None:
+        _check_free(out)
+    watched = _Watched(frames)
+    known = None if forcefield.definition.field and not tension else tension
+    findings = analyze(
+        structure, watched, temperature=temperature, tension=known, analyses=analyses
+    )
+    if out is not None:
+        first, last = watched.ends
+        summary = Summary(
+            study=_STUDY,
+            forcefield=forcefield,
+            structure=structure.moved(last.xyz, last.box).wrapped(),
+            temperature=checked_temperature(temperature),
+            duration=float(np.nan_to_num(last.time - first.time)),
+            command=command,
+            settings={"Trajectory": name},
+            at_rest=not tension,
+        )
+        with folder.locked(out):
+            write_results(out, summary, findings)
+    return findings
+
+
+class _Watched:
+    """Frames, with their notes and clock, of which it keeps the first and the last."""
+
+    def __init__(self, frames: Iterable[Frame]) -> None:
+        self._frames, self.ends = frames, list[Frame]()
+
+    def __iter__(self) -> Iterator[Frame]:
+        for frame in self._frames:
+            self.ends = [*(self.ends[:1] or [frame]), frame]
+            yield frame
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._frames, name)
+
+
+def _check_free(out: Path) -> None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads((out / "results.json").read_bytes())["study"] == _STUDY:
+            return
+    if folder.read_stored(out) is not None:
+        raise InputError(f"{out} holds a run, whose report would be lost. Choose another --out.")

@@ -1,0 +1,270 @@
+"""One study in one folder, from its settings to its report."""
+
+import math
+import secrets
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+from cgff.engines.choice import engine_for
+from cgff.engines.engine import Offer
+from cgff.engines.ensemble import without_solvent
+from cgff.engines.platforms import choose_platform, is_exact
+from cgff.engines.respa import choose_split
+from cgff.engines.state import derived_seed
+from cgff.errors import InputError
+from cgff.model.definition import Definition
+from cgff.model.interactions import Interactions
+from cgff.model.pulls import Pull
+from cgff.model.split import OFF, Split
+from cgff.model.structure import Structure
+from cgff.report import write_results
+from cgff.results import Findings
+from cgff.runs import folder, system
+from cgff.runs.conditions import check_needs, conditions
+from cgff.runs.ladder import swap_findings
+from cgff.runs.length import Goal, frame_interval, goal_of
+from cgff.runs.progress import Listener
+from cgff.runs.protocol import Protocol, Schedule
+from cgff.runs.record import CHECKPOINT, Record
+from cgff.runs.settings import Length, Means
+from cgff.runs.short_runs import allow_for_length
+from cgff.runs.stage import Stage
+from cgff.runs.starts import build_start, facing_z
+from cgff.runs.study import Study
+from cgff.runs.summary import summary
+
+_LEAST_FRAMES = 10  # In a short side stage, where the main one has as many.
+
+
+class Run:
+    """What a study calls to simulate. Input is checked before `simulate` makes the folder.
+
+    Attributes:
+        forcefield (ForceField): The model.
+        given (Structure | None): The structure of `--from`.
+        engine (type[Engine]): What will move the beads.
+        goal (Goal): The length of the main stage.
+        listener (Listener): It takes messages for the user, by `say`.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        out: str | Path,
+        length: Length,
+        means: Means,
+        command: str = "",
+        listener: Listener | None = None,
+    ) -> None:
+        self.out, self.listener = Path(out), listener or Listener()
+        self._means, self._command, self._lock = means, command, ExitStack()
+        self._stored = folder.read_stored(self.out)
+        self._earlier = self._stored["settings"] if self._stored else {}
+        forcefield, self.given = system.load_start(study, self.out, self._stored)
+        model, given = forcefield.definition, self.given
+        flexible = (study.coupling or study.usual_coupling) == "flexible"
+        rectangular = not flexible and (given is None or given.is_rectangular)
+        self._platform = choose_platform(
+            means.platform, rectangular, means.threads, model.is_event_driven
+        )
+        self.engine = engine_for(model, self._platform.is_tuned, means.openmm_steps)
+        check_needs(study, means, self.engine, forcefield.name)
+        self._check_same_model(model)
+        self.study, self.forcefield, self._ensemble = conditions(
+            study, forcefield, self.engine, given
+        )
+        rate = self.engine.collisions_per_bead
+        self.goal = goal_of(length, self._ensemble.timestep, rate and rate * self._beads())
+        self.keep("seed", secrets.randbelow(10**9))
+
+    def execute(self) -> Findings:
+        """Conduct the study, or carry it on, and write the report."""
+        with self._lock:
+            findings, record = self.study.conduct(self), self._record
+            findings, protocol = allow_for_length(findings, record), self._main.protocol
+            if ladder := record.checkpoint.ladder:
+                findings |= swap_findings(protocol.temperatures, ladder)
+            warmth, beads = record.thermo["temperature_K"].to_numpy(), len(record.structure)
+            if not protocol.schedule and (
+                note := self.engine.warning(warmth, record.ensemble, beads)
+            ):
+                findings.notes.insert(0, note)
+                self.listener.say(note)
+            findings.notes[:0] = filter(None, [self.engine.approximation])
+            findings.notes += self.forcefield.definition.notes
+            write_results(
+                self.out, summary(self.study, self._main, record, self._command), findings
+            )
+        return findings
+
+    def offers(self, offer: Offer) -> bool:
+        """Whether the engine has it."""
+        return offer not in self.engine.lacks
+
+    def keep(self, name: str, default: Any) -> Any:
+        """An option as it was given, or else as the folder began with it, or else `default`."""
+        values = getattr(self.study, name), self._earlier.get(name), default
+        value: Any = next((value for value in values if value is not None), None)
+        self.study = replace(self.study, **{name: value})
+        return value
+
+    def start(self) -> Structure:
+        """The study's `start_shape`, or the given structure. A bilayer is turned to face z."""
+        shape = self.study.start_shape
+        if self.given is None:
+            return build_start(shape, self.forcefield, self.study)
+        return facing_z(self.given, self.listener.say) if shape == "bilayer" else self.given
+
+    def simulate(
+        self,
+        start: Callable[[], Structure] | None = None,
+        *,
+        recouple: Callable[[Structure], str] | None = None,
+        schedule: Schedule | None = None,
+        pull: Callable[[Structure], Pull] | None = None,
+    ) -> Record:
+        """Run the main stage, whose files lie in the run folder itself.
+
+        Args:
+            start: It makes the start, unless there is a checkpoint. By default `Run.start`.
+            recouple: It picks the barostat's coupling anew at each frame, where the user has
+                named none.
+            schedule: Temperatures in turn.
+            pull: It gives a force from outside the model, for the stage's molecules.
+        """
+        resumed, study, ensemble = (self.out / CHECKPOINT).exists(), self.study, self._ensemble
+        structure = None if resumed else (start or self.start)()
+        if structure is not None:
+            Interactions.of(self.forcefield, structure.molecules, structure.box)
+        ladder, plateaus = study.temperatures or (), schedule.temperatures if schedule else ()
+        split = self._split(structure, max(ensemble.temperature, 0, *ladder, *plateaus))
+        usual = frame_interval(
+            study.usual_frame_interval, self.goal.steps, ensemble.timestep, len(plateaus) or 1
+        )
+        frame_steps = max(round(self.keep("frame_interval", usual) / ensemble.timestep), 1)
+        self.study = replace(
+            self.study,
+            respa=split.text(ensemble.timestep),
+            frame_interval=round(frame_steps * ensemble.timestep, 9),
+            # Where a study changes the coupling as it goes, naming its first one is another run.
+            coupling=study.coupling if recouple else ensemble.coupling,
+        )
+        if study.coupling or ladder or not ensemble.coupling:
+            recouple = None
+        ensemble, seed = replace(ensemble, split=split), study.seed or 0
+        protocol = Protocol(
+            self.engine, ensemble, self._platform, seed, recouple, ladder, schedule, pull
+        )
+        self._main = Stage(self.out, self.forcefield, protocol, frame_steps)
+        self._open(resumed)
+
+        def present() -> Structure:
+            if structure is None:
+                raise InputError(f"{self.out / CHECKPOINT} has gone since the run began.")
+            return structure
+
+        self._record = record = self._advance(study.name, self._main, present, self.goal)
+        end = record.checkpoint.state
+        if self.goal.done(end.step, end.count) > self.goal.end:
+            self.listener.say(
+                f"The folder holds {record.duration:g} ps already, and all of it is used."
+            )
+        if self.goal.collisions:
+            self.goal = self.goal._replace(steps=end.step)
+        return record
+
+    def side_stage(
+        self,
+        name: str,
+        start: Callable[[], Structure],
+        coupling: str | None,
+        share: float = 1.0,
+        pull: Pull | None = None,
+    ) -> Record:
+        """Another simulation, in stages/NAME, for a `share` of the main one's length."""
+        main, steps = self._main, self.goal.steps
+        moves = coupling if self.forcefield.solvent else coupling and without_solvent(coupling)
+        protocol = replace(
+            main.protocol,
+            ensemble=replace(main.ensemble, coupling=moves, tension=0.0),
+            seed=derived_seed(main.protocol.seed, crc32(name.encode())),
+            pull=(lambda _: pull) if pull else None,
+        )
+        steps = max(math.ceil(steps * share), min(steps, _LEAST_FRAMES * main.frame_steps))
+        stage = replace(main, folder=self.stage_folder(name), protocol=protocol)
+        return self._advance(name, stage, start, Goal(steps))
+
+    def stage_folder(self, name: str) -> Path:
+        return self.out / folder.STAGES / name
+
+    def _advance(
+        self, name: str, stage: Stage, start: Callable[[], Structure], goal: Goal
+    ) -> Record:
+        timestep = stage.ensemble.timestep
+
+        def progress(count: int) -> None:
+            if goal.collisions:
+                self.listener.collisions(name, count, goal.collisions)
+            else:
+                self.listener.progress(name, count * timestep, goal.steps * timestep)
+
+        return stage.run(start, goal, progress)
+
+    def _open(self, resumed: bool) -> None:
+        """Make or take the folder, and record this start in it."""
+        out, described = self.out, system.describe(self.study, self.forcefield)
+        if self._stored:
+            folder.check_same(out, self._stored, described, type(self.study))
+        self._lock.enter_context(folder.locked(out))
+        if stored := folder.read_stored(out):  # Another process may have come and gone.
+            folder.check_same(out, stored, described, type(self.study))
+        this_start = {
+            "command": self._command,
+            "steps": self.goal.end,
+            "platform": self._platform.name,
+            "threads": self._means.threads,
+        }
+        folder.record_start(out, stored or described, this_start)
+        self.listener.say(self._platform.message)
+        shown = self.engine.describe(
+            self.forcefield.definition, self._main.ensemble, self._platform
+        )
+        if "Forces" in shown:
+            self.listener.say(f"Time steps: {shown['Forces']}.")
+        self.listener.say(
+            f"Carrying on from the checkpoint in {out}."
+            if resumed
+            else "Minimising and warming up."
+        )
+
+    def _split(self, start: Structure | None, hottest: float) -> Split:
+        """The one given, or else the folder's, or else that of the molecules."""
+        model, timestep, text = (
+            self.forcefield.definition,
+            self._ensemble.timestep,
+            self.study.respa,
+        )
+        kept = Split.parse(self._earlier.get("respa", OFF), self._earlier.get("timestep", timestep))
+        if text is None and self._earlier:
+            return kept
+        molecules = start.species if start else ()
+        return choose_split(model, molecules, timestep, hottest, text, kept.near_cutoff)
+
+    def _beads(self) -> int:
+        if self.given is not None:
+            return len(self.given)
+        counts = (*(self.study.lipids or {}).items(), *(self.study.lower or {}).items())
+        return max(sum(len(self.forcefield.molecule(name)) * count for name, count in counts), 1)
+
+    def _check_same_model(self, model: Definition) -> None:
+        for first in self._stored["starts"][:1] if self._stored else ():
+            before = engine_for(model, is_exact(first["platform"]))
+            if before.approximation != self.engine.approximation:
+                raise InputError(
+                    f"{self.out} was begun with --platform {first['platform']}. The exact engine "
+                    "and the smoothed potentials are two models, and cannot share one folder."
+                )

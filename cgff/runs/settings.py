@@ -1,0 +1,118 @@
+"""The options that all studies share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from cgff.engines.ensemble import COUPLINGS, check_range
+from cgff.engines.field import FieldOptions
+from cgff.engines.platforms import MAX_THREADS, NAMES
+from cgff.errors import InputError
+from cgff.model.definition import Definition
+from cgff.options import Options, declared, option
+
+MAX_SEED = 2**63 - 1
+
+
+class System(Options):
+    group = "The system"
+
+    model: str | None = option("A model that `cgff models` lists")
+    params: Path | None = option(
+        "A folder of tables or ESPResSo files, a GROMACS .top, or LAMMPS coefficients"
+    )
+    mdp: Path | None = option(
+        "For a GROMACS .top: its cutoffs, permittivity, time step and temperature"
+    )
+    lipids: Mapping[str, int] | None = option("Counts of molecules", example="DPPC:90,CHOL:38")
+    lower: Mapping[str, int] | None = option(
+        "The lower or inner leaflet, or a second liquid", builds=True
+    )
+    water: int | None = option("Water beads; by default, full hydration", builds=True)
+    salt: float = option("NaCl in the water", 0.0, unit="mol/L", builds=True)
+    area: float | None = option("The starting area per lipid", unit="nm^2", builds=True)
+    box: tuple[float, ...] | None = option("The box", unit="nm", example="6.4,6.4,9")
+    source: Path | None = option("Start from a PDB, GRO, CRD or LAMMPS data file")
+    seed: int | None = option("By default a new one, which is recorded", least=0, most=MAX_SEED)
+
+    def check(self) -> None:
+        if (self.lipids is None) == (self.source is None):
+            raise InputError("Give either --lipids, as in DPPC:90,CHOL:38, or --from with a file.")
+        if self.source is not None:
+            built = (name for name, each in declared(type(self)).items() if each.builds)
+            self.refuse(*built, because="--from gives the molecules")
+
+
+class Conditions(Options):
+    group = "Conditions"
+
+    temperature: float | None = option("By default, the model's", unit="K")
+    reduced_temperature: float | None = option("T*, for lime; usually 0.77")
+    temperatures: tuple[float, ...] | None = option(
+        "For parallel tempering", unit="K", example="310,320,330"
+    )
+    ensemble: str | None = option("Usually npt", choices=("npt", "nvt", "nve"))
+    coupling: str | None = option(
+        "The barostat's: flexible frees the angles, normal only z, and lateral only x and y",
+        choices=tuple(COUPLINGS),
+    )
+    pressure: float | None = option("Usually 1", unit="bar")
+    tension: float = option("Of the whole bilayer", 0.0, unit="mN/m")
+    timestep: float | None = option("By default, the model's", unit="ps", example="10fs")
+    respa: str | None = option(
+        "Multiple time steps: off, or the intervals of the bonded, near and far forces. "
+        "By default they follow from the molecules",
+        example="5fs,20fs,80fs",
+    )
+    friction: float | None = option("The thermostat's", unit="1/ps")
+    frame_interval: float | None = option(
+        "Between two frames", unit="ps", example="10ps", least=1e-5, most=10**9
+    )
+
+    def check(self) -> None:
+        if self.ensemble in ("nve", "nvt"):
+            self.refuse("coupling", "pressure", "tension", because="the box is fixed")
+        if self.ensemble == "nve":
+            self.refuse("friction", "temperatures", because="NVE has no thermostat")
+        if self.friction == 0:
+            raise InputError("A friction of zero is no thermostat. For that, use --ensemble nve.")
+
+    def in_kelvin(self, model: Definition, name: str) -> float | None:
+        """A temperature option, which is in T* for a model with that and no --temperature."""
+        value = getattr(self, name)
+        if value is None or model.reduced_temperature is None or self.temperature is not None:
+            return value
+        check_range(name.replace("_", " "), value, 0.01, 4, "in T*")
+        return round(value * model.kelvin_per_reduced, 9)
+
+    def kelvin(self, model: Definition) -> float:
+        """The run's temperature."""
+        if model.reduced_temperature is None:
+            self.refuse("reduced_temperature", because=f"{model.name} takes --temperature, in K")
+        if self.temperature is not None:
+            self.refuse("reduced_temperature", because="--temperature is given too")
+            return self.temperature
+        return self.in_kelvin(model, "reduced_temperature") or model.temperature
+
+
+class Settings(FieldOptions, Conditions, System):
+    """All that decides what any study simulates. None stands for the model's or study's default."""
+
+
+class Length(Options):
+    group = "Length"
+
+    time: float | None = option("Simulated time", unit="ps", example="2ns")
+    steps: int | None = option("Time steps")
+    collisions: int | None = option("For lime, which has no time steps")
+
+
+class Means(Options):
+    """These may change when a run is carried on."""
+
+    group = "Where it runs"
+
+    platform: str = option(", ".join(NAMES), "auto")
+    threads: int | None = option(
+        "By default, all that the system can use", least=1, most=MAX_THREADS
+    )
+    openmm_steps: bool = option("On the tuned path, let OpenMM take every step", False)

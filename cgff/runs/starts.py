@@ -1,0 +1,89 @@
+"""The structure from which a study starts."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cgff import build
+from cgff.errors import InputError, unknown
+from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.options import flag
+from cgff.runs.settings import System
+from cgff.runs.study import Study
+
+# Each with the settings that it takes besides molecules, water, salt and a box.
+SHAPES = {
+    "bilayer": ("lower", "area"),
+    "ribbon": (),
+    "liquid": (),
+    "mixture": (),
+    "slab": ("lower",),
+    "monolayer": ("area",),
+    "vesicle": ("lower", "layers"),
+    "vesicle-pair": (),
+    "bicelle": (),
+    "micelle": (),
+}
+
+
+def build_start(
+    shape: str, forcefield: ForceField, settings: System, layers: int | None = None
+) -> Structure:
+    if shape not in SHAPES:
+        raise unknown("shape", shape, SHAPES)
+    options: dict[str, Any] = {
+        "water": settings.water,
+        "salt": settings.salt,
+        "box": settings.box,
+        "seed": settings.seed or 0,
+    }
+    for name, value in (("lower", settings.lower), ("area", settings.area), ("layers", layers)):
+        if value is not None and name not in SHAPES[shape]:
+            takers = " or ".join(other for other, names in SHAPES.items() if name in names)
+            raise InputError(f"Leave {flag(name)} out: it applies only to a {takers}.")
+        if value is not None:
+            options["area_per_lipid" if name == "area" else name] = value
+    return getattr(build, shape.replace("-", "_"))(forcefield, settings.lipids, **options)
+
+
+def needs_lipids(structure: Structure) -> None:
+    if not structure.lipid_count:
+        raise InputError("The structure has no lipids. For a liquid, use `cgff run liquid`.")
+
+
+def needs_rectangular(study: Study, structure: Structure) -> None:
+    if not structure.is_rectangular:
+        raise InputError(
+            f"The {study.name} study needs a rectangular box, and that of {study.source} "
+            "is triclinic."
+        )
+
+
+def turned_to_z(structure: Structure, axis: int) -> Structure:
+    """With the axes of a rectangular box renamed in a cycle, which keeps every handedness."""
+    order = np.roll(np.arange(3), 2 - axis)
+    return structure.moved(structure.xyz[:, order], np.diag(structure.box.diagonal()[order]))
+
+
+def facing_z(structure: Structure, say: Callable[[str], None]) -> Structure:
+    """The same membrane with z as its normal, as the barostat and the tension take it to be."""
+    from cgff.analysis.frames.view import view_of
+
+    needs_lipids(structure)
+    view = view_of(structure)
+    if not view.is_flat:
+        warnings.warn(
+            f"The start is not one flat bilayer: {view.why_not_flat}. The barostat takes z for "
+            "its normal; --coupling isotropic suits a vesicle or a mixture.",
+            stacklevel=2,
+        )
+        return structure
+    if (axis := view.plane.axis) == 2:
+        return structure
+    if not structure.is_rectangular:
+        raise InputError(f"The bilayer's normal is {'xy'[axis]}. In a triclinic box it must be z.")
+    say(f"The bilayer's normal is {'xy'[axis]}, so the structure is turned to make it z.")
+    return turned_to_z(structure, axis)

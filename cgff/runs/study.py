@@ -1,0 +1,86 @@
+"""What a study is."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from cgff.engines.engine import Offer
+from cgff.errors import InputError
+from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.results import Findings
+from cgff.runs.settings import Settings
+
+if TYPE_CHECKING:
+    from cgff.runs.run import Run
+
+
+class Study(Settings):
+    """A study is a subclass: its own options, what it needs, and `conduct`.
+
+    It has the common options too, and is named after its class, as `FlipFlop` is `flip-flop`.
+
+    ```python
+    class Compression(cgff.Study):
+        "A liquid's volume under a pressure."
+
+        start_shape, usual_coupling = "liquid", "isotropic"
+        needs = {cgff.Offer.PRESSURE: "presses the liquid"}
+
+        discard: float = cgff.option("The time to leave out", 0.0, unit="ps")
+
+        def conduct(self, run: cgff.Run) -> cgff.Findings:
+            record = run.simulate()
+            kept = record.times >= self.discard
+            volumes = record.lengths[kept].prod(axis=1)
+            volume = cgff.analysis.estimate_mean(record.times[kept], volumes, "nm^3")
+            return cgff.Findings({"volume": volume})
+    ```
+    """
+
+    name: ClassVar[str]
+    needs: ClassVar[Mapping[Offer, str]] = {}
+    """For each, what the study does with it, as the end of "The NAME study ..."."""
+    needs_thermostat: ClassVar[bool] = False
+    no_tempering: ClassVar[str] = ""
+    """Why it cannot have parallel tempering, if it cannot."""
+    start_shape: ClassVar[str] = "bilayer"
+    """What `Run.start` builds."""
+    usual_coupling: ClassVar[str] = "semi-isotropic"
+    usual_frame_interval: ClassVar[float] = 10.0
+    """In ps, for runs to which it gives neither too few frames nor too many."""
+    shows_start: ClassVar[bool] = False
+    """Whether the report pictures the start too."""
+    at_rest: ClassVar[bool | None] = None
+    """Whether published values apply, where the ensemble does not tell."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=.)([A-Z])", r"-\1", cls.__name__).lower()
+        cls.group = f"The {cls.name} study"
+        super().__init_subclass__()
+
+    def check(self) -> None:
+        """Refuse options that have no meaning in this study."""
+        if self.no_tempering:
+            self.refuse("temperatures", because=self.no_tempering)
+        if self.needs_thermostat and self.ensemble == "nve":
+            raise InputError(
+                f"The {self.name} study needs a thermostat. Use --ensemble npt or nvt."
+            )
+
+    def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
+        """With the defaults that depend on the model, or on the structure `given` in a file."""
+        return self
+
+    def conduct(self, run: "Run") -> Findings:
+        """Call `run.simulate` once, then any side stages, and analyse them."""
+        raise NotImplementedError
+
+    def in_fixed_box(self, because: str) -> Self:
+        """For a system with a vacuum, which a barostat would close."""
+        if self.ensemble == "npt":
+            raise InputError(f"Leave --ensemble out: {because}.")
+        self.refuse("coupling", "pressure", "tension", because=because)
+        return replace(self, ensemble="nvt")
