@@ -52,6 +52,7 @@ _NAMES = {
     },
     "analysis": {"analyze": "analysis.catalogue", "estimate_mean": "analysis.statistics.means"},
     "analysis.statistics": {"*": "analysis.statistics.means"},
+    "io": dict.fromkeys(("Mapper", "map_file"), "io.mapping.files"),
     "simulate": {"Ensemble": "engines.ensemble", "Simulation": "api.released"},
     "studies": {
         **dict.fromkeys(("Settings", "run"), "api.released"),

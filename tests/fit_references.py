@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
 import numpy as np
+from cgff.simulate import Simulation
 
 import cgff
 from cgff.engines.ensemble import Ensemble
@@ -18,7 +19,6 @@ from cgff.model.interactions import Interactions
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.structure import Structure
 from cgff.model.terms import LennardJones
-from cgff.simulate import Simulation
 from cgff.units import BOLTZMANN
 
 TEMPERATURE = 310.0

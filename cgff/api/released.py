@@ -16,6 +16,7 @@ from cgff.results import Findings
 from cgff.runs import settings as common
 from cgff.runs.progress import Listener
 from cgff.runs.run import Run
+from cgff.runs.study import Study
 from cgff.studies import every_option, make_study
 
 # They may be given by position.
@@ -58,11 +59,12 @@ def run(
     listener: Listener | None = None,
 ) -> Findings:
     """As `cgff.run`, for `Settings`."""
-    options = {each.name: getattr(settings, each.name) for each in fields(settings)}
     length = common.Length(time=time, steps=steps, collisions=collisions)
     means = common.Means(platform=platform, threads=threads, openmm_steps=openmm_steps)
-    study = make_study(options.pop("study"), **options)
-    return Run(study, out, length, means, command, listener).execute()
+    if not isinstance(settings, Study):  # A sweep's plan gives a Study.
+        options = {each.name: getattr(settings, each.name) for each in fields(settings)}
+        settings = make_study(options.pop("study"), **options)
+    return Run(settings, out, length, means, command, listener).execute()
 
 
 class Simulation(Engine):

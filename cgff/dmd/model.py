@@ -40,7 +40,7 @@ class Model:
         self.tethered, self.limits = interactions.tethers
         size = len(interactions)
         graph = csr_array((self.limits[:, 1], tuple(self.tethered.T)), shape=(size, size))
-        self.molecule_count, molecules = connected_components(graph, directed=False)
+        _, molecules = connected_components(graph, directed=False)
         self.rules = _rules(interactions, molecules)
 
         # The shortest tethers join a molecule, since a long one may span over half the box.

@@ -65,10 +65,6 @@ class Driver:
         pressure = sums[layout.VIRIAL : layout.SUMS] / np.prod(to_cell(box)[:3]) / units.BAR
         return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
 
-    def energy_and_forces(self, xyz: np.ndarray, box: np.ndarray) -> tuple[float, np.ndarray]:
-        result = self.evaluate(xyz, box)
-        return result.total, result.forces
-
     def split_forces(self, xyz: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, ...]:
         """The bonded, the near and the far forces, as a time step works them out."""
         weight = self.split.far // self.split.near

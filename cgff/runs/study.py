@@ -20,23 +20,7 @@ class Study(Settings):
     """A study is a subclass: its own options, what it needs, and `conduct`.
 
     It has the common options too, and is named after its class, as `FlipFlop` is `flip-flop`.
-
-    ```python
-    class Compression(cgff.Study):
-        "A liquid's volume under a pressure."
-
-        start_shape, usual_coupling = "liquid", "isotropic"
-        needs = {cgff.Offer.PRESSURE: "presses the liquid"}
-
-        discard: float = cgff.option("The time to leave out", 0.0, unit="ps")
-
-        def conduct(self, run: cgff.Run) -> cgff.Findings:
-            record = run.simulate()
-            kept = record.times >= self.discard
-            volumes = record.lengths[kept].prod(axis=1)
-            volume = cgff.analysis.estimate_mean(record.times[kept], volumes, "nm^3")
-            return cgff.Findings({"volume": volume})
-    ```
+    CONTRIBUTING.md has an example.
     """
 
     name: ClassVar[str]

@@ -1,7 +1,9 @@
 """What the README and the docs tell a user to type, and where they point."""
 
 import re
+import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,7 +14,7 @@ from cgff.cli import app, options
 from cgff.studies import catalogue
 
 CHECKOUT = Path(__file__).parents[2]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = sorted([*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")])
 
 
 def test_every_example_has_known_options_and_molecules():
@@ -38,3 +40,22 @@ def test_every_link_has_its_file_and_heading(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_tables_of_options_are_the_declared_ones():
+    tool = runpy.run_path(str(CHECKOUT / "tools/option_tables.py"))
+    assert tool["PAGE"].read_text("utf-8") == tool["text"](), "Run tools/option_tables.py."
+
+
+def test_the_design_names_the_layers_that_are_held():
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text("utf-8"))
+    layers = [
+        line.split(" | ") for line in project["tool"]["importlinter"]["contracts"][0]["layers"]
+    ]
+    held = [names for names in layers if (CHECKOUT / "cgff" / names[0]).is_dir()]
+    rows = re.findall(r"^\| (`.*?) \|", (CHECKOUT / "docs/design.md").read_text("utf-8"), re.M)
+    assert [re.findall(r"\w+", row) for row in rows] == held
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {cgff.__version__}\n" in (CHECKOUT / "CITATION.cff").read_text("utf-8")

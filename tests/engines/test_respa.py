@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cgff.simulate import Simulation
 from hypothesis import given
 from hypothesis import strategies as st
 from systems import gas, ideal_gas, interactions_of, membrane, needs, rms, simulation, warmed, water
@@ -20,7 +21,6 @@ from cgff.model.molecule import Bead, Molecule
 from cgff.model.pulls import Drag, Umbrella
 from cgff.model.split import SINGLE, Split
 from cgff.model.terms import Bond
-from cgff.simulate import Simulation
 
 SYSTEMS = {
     "spica": (membrane, Split(2, 2, 6, 0.7)),

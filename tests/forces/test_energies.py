@@ -125,7 +125,7 @@ def test_wrapping_shifting_and_threads_change_nothing(seed, threads):
     for term, energy in whole.energies.items():  # The mesh does not move with the beads.
         assert moved.energies[term] == pytest.approx(energy, abs=0.3 if term == "coulomb" else 0.02)
     assert rms(moved.forces - whole.forces) < 2e-4 * rms(whole.forces)
-    assert engine.energy_and_forces(xyz, lengths)[0] == pytest.approx(moved.total, abs=0.02)
+    assert engine.evaluate(xyz, lengths).total == pytest.approx(moved.total, abs=0.02)
 
 
 @pytest.mark.parametrize("tuned", [False, True])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cgff.simulate import Simulation
 from systems import ideal_gas, interactions_of
 
 from cgff import units
@@ -11,7 +12,6 @@ from cgff.engines.ensemble import Ensemble
 from cgff.engines.platforms import choose_platform
 from cgff.forces.driver import Driver
 from cgff.model.pulls import Drag, Umbrella
-from cgff.simulate import Simulation
 
 LENGTHS = np.array([4.0, 5.0, 10.0])
 

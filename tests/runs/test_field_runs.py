@@ -75,7 +75,7 @@ def test_a_frame_of_the_field_goes_on_in_the_mixed_variant_and_in_martini(tmp_pa
     [
         ("tension", {}, "tension study measures the pressure tensor.*no pressure.*martini"),
         ("undulation", {}, "known tension.*no pressure"),
-        ("bilayer", {"ensemble": "npt"}, "only in a fixed box"),
+        ("bilayer", {"ensemble": "npt"}, "--ensemble npt out: .* no pressure"),
         ("bilayer", {"ensemble": "nve"}, "needs its thermostat"),
         ("bilayer", {"tension": 5}, "Leave --tension out.*no pressure"),
         ("bilayer", {"temperatures": (330, 340)}, "a swap needs an energy"),

@@ -130,7 +130,7 @@ def test_a_sparse_monolayer_leaves_water_its_tension_and_a_dense_one_takes_it(tm
             {"lipids": {"hexane": 300}, "water": 600, "coupling": "isotropic"},
             "free area",
         ),
-        ("interface", {"model": "hpf"}, "density field of hpf"),
+        ("interface", {"model": "hpf"}, "in hpf the force of the density field"),
         ("free-energy", {}, "--solute"),
         ("free-energy", {"solute": "hexan"}, "Did you mean hexane"),
         ("free-energy", {"solute": "hexane", "windows": 10**6}, "from 4 to 200"),

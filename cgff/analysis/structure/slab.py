@@ -1,6 +1,7 @@
 """Layers of liquid across z: which molecules form one, its density, and how sharp its faces are."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,6 +98,9 @@ class Slab:
             names = np.array(self._names)
             columns = {"+".join(names[self._inner]): inside, "+".join(names[~self._inner]): outside}
         findings = time_averages("density", "Bulk density", "g/cm^3", self._series.times, columns)
+        for name, density in findings.observables.items():
+            if density.error == 0:  # It counts beads, and none has yet crossed an edge of the bulk.
+                findings.observables[name] = replace(density, error=None, converged=False)
         start = self._series.equilibration()
         z = ((np.arange(self._bins) + 0.5) / self._bins - 0.5) * self._length
         rows = zip(
