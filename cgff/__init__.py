@@ -10,17 +10,19 @@ from cgff.model.structure import Structure
 from cgff.version import __version__
 
 if TYPE_CHECKING:
-    from cgff.api import Result, analyze, open_run, run
+    from cgff.api import Result, analyze, dry_run, open_run, run
     from cgff.api.comparison import compare_with_reference
     from cgff.engines.engine import Offer
     from cgff.frame import Frame
     from cgff.options import option
     from cgff.results import Findings, Observable
+    from cgff.runs.cost import Cost
     from cgff.runs.progress import Listener, ProgressBars
     from cgff.runs.run import Run
     from cgff.runs.study import Study
 
 __all__ = [
+    "Cost",
     "FieldUpdater",
     "Findings",
     "ForceField",
@@ -38,6 +40,7 @@ __all__ = [
     "__version__",
     "analyze",
     "compare_with_reference",
+    "dry_run",
     "open_run",
     "option",
     "run",

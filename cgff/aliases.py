@@ -43,12 +43,12 @@ _MODULES = {
 # For each package, the module that holds each name. "*" stands for any other.
 _NAMES = {
     "": {
-        **dict.fromkeys(("run", "open_run", "analyze", "Result"), "api"),
+        **dict.fromkeys(("run", "dry_run", "open_run", "analyze", "Result"), "api"),
         **dict.fromkeys(("Listener", "ProgressBars"), "runs.progress"),
         **dict.fromkeys(("Findings", "Observable"), "results"),
         **{"Study": "runs.study", "Run": "runs.run", "Offer": "engines.engine"},
         "compare_with_reference": "api.comparison",
-        **{"option": "options", "Frame": "frame"},
+        **{"option": "options", "Frame": "frame", "Cost": "runs.cost"},
     },
     "analysis": {"analyze": "analysis.catalogue", "estimate_mean": "analysis.statistics.means"},
     "analysis.statistics": {"*": "analysis.statistics.means"},

@@ -104,6 +104,10 @@ class Option:
             value = number(value, self.flag, int)
         elif kind is Path:
             value = Path(value)
+        elif isinstance(value, Mapping) and self.name == "precision":
+            value = ",".join(f"{name}={error}" for name, error in value.items())
+        elif kind is str and not self.choices:
+            value = str(value)
         elif self.choices and (value := str(value).lower()) not in self.choices:
             raise unknown(f"value of {self.flag}:", value, self.choices)
         if self.least is not None and not self.least <= value <= (self.most or math.inf):

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from cgff.model.structure import Structure
 
+MAIN = ""  # The name of a run's main stage.
+
 
 @dataclass(frozen=True)
 class Observable:
@@ -20,6 +22,7 @@ class Observable:
     time_needed: for a figure that has not converged, an estimate of the run length it needs, in ps.
     equilibration: the time dropped from the start, in ps.
     upper_bound: a 95 % limit on a quantity that was not seen at all, in `unit`.
+    samples: for a mean over time, how many independent samples would give it that error.
     """
 
     value: float | None
@@ -30,6 +33,7 @@ class Observable:
     time_needed: float | None = None
     equilibration: float | None = None
     upper_bound: float | None = None
+    samples: float | None = field(default=None, compare=False, repr=False)
 
 
 def values_and_errors(observables: Iterable[Observable | None]) -> np.ndarray:
@@ -88,6 +92,7 @@ class Findings:
     notes: sentences for the reader, such as what was left out and why.
     methods: references for the estimators that were used.
     snapshots: structures to picture besides the last frame, each with its label.
+    parts: for a figure that comes from side stages, its share of the error from each of them.
     """
 
     observables: dict[str, Observable] = field(default_factory=dict)
@@ -96,6 +101,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     snapshots: list[tuple[str, "Structure"]] = field(default_factory=list)
+    parts: dict[str, dict[str, Observable]] = field(default_factory=dict)
 
     def __or__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -105,4 +111,5 @@ class Findings:
             list(dict.fromkeys(self.notes + other.notes)),
             list(dict.fromkeys(self.methods + other.methods)),
             self.snapshots + other.snapshots,
+            self.parts | other.parts,
         )

@@ -13,8 +13,9 @@ _HEAD = """# Options
 
 <!-- tools/option_tables.py writes this page. -->
 
-These are the options of `cgff run`, which `cgff run STUDY --help` lists too. Sweep files and `cgff.run` take the same ones, as in
-`frame_interval`; there `--from` is `source`. [running.md](running.md) explains them, and [studies.md](studies.md) the studies.
+These are the options of `cgff run`, which `cgff run STUDY --help` lists too. Sweep files and
+`cgff.run` take the same ones, as in `frame_interval`; there `--from` is `source`.
+[running.md](running.md) explains them, and [studies.md](studies.md) the studies.
 """
 
 

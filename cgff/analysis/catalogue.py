@@ -47,38 +47,62 @@ class _Given(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """By default it is made where it `applies`. It needs lipids, unless it is for any system."""
+    """By default it is made where it `applies`. It needs lipids, unless it is for any system.
+
+    figures: those that a longer run settles. A closing point marks one that species have too.
+    """
 
     make: Callable[[_Given], Analysis]
     applies: Callable[[_Given], bool] = lambda _: True
     any_system: bool = False
+    figures: str = ""
 
 
 _CONTINUOUS = attrgetter("continuous")
 # In the order of the report.
 OBSERVABLES = {
-    "area": _Entry(lambda g: Area(g.structure, g.log)),
-    "thickness": _Entry(lambda _: Thickness()),
-    "compressibility": _Entry(lambda g: Compressibility(g.structure, g.temperature, g.log)),
-    "spacing": _Entry(lambda g: Spacing(g.structure, g.log)),
-    "density": _Entry(lambda g: Density(g.structure, g.log), any_system=True),
-    "diffusion": _Entry(lambda g: Diffusion(g.structure), _CONTINUOUS),
+    "area": _Entry(lambda g: Area(g.structure, g.log), figures="area_per_lipid."),
+    "thickness": _Entry(lambda _: Thickness(), figures="thickness"),
+    "compressibility": _Entry(
+        lambda g: Compressibility(g.structure, g.temperature, g.log), figures="area_compressibility"
+    ),
+    "spacing": _Entry(lambda g: Spacing(g.structure, g.log), figures="repeat_spacing"),
+    "density": _Entry(lambda g: Density(g.structure, g.log), any_system=True, figures="density"),
+    "diffusion": _Entry(
+        lambda g: Diffusion(g.structure), _CONTINUOUS, figures="lateral_diffusion."
+    ),
     "leaflets": _Entry(lambda g: Composition(g.structure)),
-    "order": _Entry(lambda g: Order(g.structure)),
-    "tilt": _Entry(lambda g: Tilt(g.structure)),
+    "order": _Entry(lambda g: Order(g.structure), figures="order_parameter."),
+    "tilt": _Entry(lambda g: Tilt(g.structure), figures="tilt."),
     "profiles": _Entry(lambda g: Profiles(g.structure)),
     "rdf": _Entry(lambda g: RadialDistribution(g.structure), any_system=True),
     "rdf-in-plane": _Entry(lambda g: InPlaneDistribution(g.structure)),
-    "undulation": _Entry(lambda g: Undulation(g.temperature, g.tension)),
-    "flip-flop": _Entry(lambda g: FlipFlop(g.temperature), _CONTINUOUS),
+    "undulation": _Entry(
+        lambda g: Undulation(g.temperature, g.tension), figures="bending_modulus tilt_modulus"
+    ),
+    "flip-flop": _Entry(lambda g: FlipFlop(g.temperature), _CONTINUOUS, figures="flip_flop_rate."),
     "aggregates": _Entry(lambda _: Aggregates(), _CONTINUOUS),
     "vesicles": _Entry(lambda g: Vesicles(g.structure)),
     "domains": _Entry(
         lambda g: Domains(g.structure),
         lambda g: g.continuous and can_demix(lipid_classes(g.structure.species)),
+        figures="demixing",
     ),
     "sterol-map": _Entry(lambda _: SterolMap(), lambda g: has_faces(g.structure)),
 }
+
+
+def figures_of(structure: Structure, continuous: bool = True) -> dict[str, dict[str, list[str]]]:
+    """For each analysis that applies, the figures that a longer run settles, with their species."""
+    given = _Given(structure, None, None, continuous, None)
+    return {
+        name: {
+            figure.rstrip("."): list(structure.lipid_names) * figure.endswith(".")
+            for figure in entry.figures.split()
+        }
+        for name, entry in OBSERVABLES.items()
+        if entry.figures and entry.applies(given)
+    }
 
 
 def analyze(

@@ -14,8 +14,8 @@ from cgff.model.interactions import Interactions
 from cgff.options import Options, declared
 from cgff.results import Findings
 from cgff.runs import settings as common
+from cgff.runs.execution import Execution
 from cgff.runs.progress import Listener
-from cgff.runs.run import Run
 from cgff.runs.study import Study
 from cgff.studies import every_option, make_study
 
@@ -64,7 +64,7 @@ def run(
     if not isinstance(settings, Study):  # A sweep's plan gives a Study.
         options = {each.name: getattr(settings, each.name) for each in fields(settings)}
         settings = make_study(options.pop("study"), **options)
-    return Run(settings, out, length, means, command, listener).execute()
+    return Execution(settings, out, length, means, command, listener).complete()
 
 
 class Simulation(Engine):

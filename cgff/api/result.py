@@ -42,6 +42,7 @@ class Result:
         notes: What was left out, and why.
         settings: The options of a run, with their defaults filled in.
         folder: Where the files are, if there are any.
+        precision_reached: Whether the run met its `precision`. None if it was given none.
     """
 
     observables: dict[str, Observable]
@@ -50,6 +51,7 @@ class Result:
     notes: list[str]
     settings: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None
+    precision_reached: bool | None = None
 
     @classmethod
     def of(cls, findings: Findings, folder: Path | None = None) -> "Result":
@@ -75,7 +77,7 @@ class Result:
         import pandas as pd
 
         rows = {name: vars(each) for name, each in self.observables.items()}
-        return pd.DataFrame.from_dict(rows, orient="index")
+        return pd.DataFrame.from_dict(rows, orient="index").drop(columns="samples", errors="ignore")
 
     def trajectory(self, stride: int = 1) -> "mdtraj.Trajectory":
         """The frames of the run's main stage, in memory."""
@@ -148,6 +150,7 @@ def open_run(folder: str | Path) -> Result:
         notes,
         stored["settings"] if stored else {},
         folder,
+        results.get("precision_reached"),
     )
 
 

@@ -2,12 +2,14 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from cgff.api.result import Result, open_run
 from cgff.options import declared
+from cgff.runs.cost import Cost, cost_of
+from cgff.runs.execution import Execution
 from cgff.runs.progress import Listener, ProgressBars
-from cgff.runs.run import Run
 from cgff.runs.settings import Length, Means
 from cgff.runs.study import Study
 from cgff.studies import make_study
@@ -42,13 +44,31 @@ def run(
         InputError: For bad input.
         SimulationError: For a run that blows up.
     """
+    chosen, length, means = _sorted(study, options)
+    with ExitStack() as stack:
+        if progress and listener is None:
+            listener = stack.enter_context(ProgressBars())
+        Execution(chosen, out, length, means, command, listener).complete()
+    return open_run(out)
+
+
+def dry_run(study: str | type[Study], out: str | Path | None = None, **options: Any) -> Cost:
+    """Check a run, and time a few seconds of it. Nothing is written to `out`.
+
+    ```python
+    print(cgff.dry_run("liquid", model="sdk", lipids={"W": 400}, precision="0.05%"))
+    ```
+
+    It takes the options of `run`. What `out` holds already is not counted again.
+    """
+    chosen, length, means = _sorted(study, options)
+    with TemporaryDirectory(prefix="cgff-") as empty:
+        return cost_of(Execution(chosen, out or empty, length, means))
+
+
+def _sorted(study: str | type[Study], options: dict[str, Any]) -> tuple[Study, Length, Means]:
     length, means = (
         {name: options.pop(name) for name in declared(group) if name in options}
         for group in (Length, Means)
     )
-    chosen = make_study(study, **options)
-    with ExitStack() as stack:
-        if progress and listener is None:
-            listener = stack.enter_context(ProgressBars())
-        Run(chosen, out, Length(**length), Means(**means), command, listener).execute()
-    return open_run(out)
+    return make_study(study, **options), Length(**length), Means(**means)

@@ -58,9 +58,11 @@ def _parameters(settings: Iterable[Option]) -> list[Any]:
         key=lambda each: 2 if each.group.endswith("study") else each.name not in shared,
     )
     out = typer.Option(help="The run folder. The same command carries its run on.")
+    dry = typer.Option("--dry-run", help="Only show the size, memory, speed and wall time.")
     hints: list[tuple[str, Any, Any]] = [
         ("study", Annotated[str, typer.Argument(help="What to find out.")], Parameter.empty),
-        ("out", Annotated[Path, out], Parameter.empty),
+        ("out", Annotated[Path | None, out], None),
+        ("dry_run", Annotated[bool, dry], False),
     ]
     for each in ordered:
         kind, default = (bool, False) if each.kind is bool else (str | None, None)
@@ -77,11 +79,18 @@ def _parameters(settings: Iterable[Option]) -> list[Any]:
     return typer.main.get_command(app).params
 
 
-def _run(study: str, out: str, **given: Any) -> None:
+def _run(study: str, out: str | None, dry_run: bool, **given: Any) -> None:
     import cgff
     from cgff.cli.console import show_findings
 
     chosen = {name: value for name, value in given.items() if value not in (None, False)}
+    if dry_run:
+        print(cgff.dry_run(study, out, **chosen))
+        return
+    if out is None:
+        raise cgff.InputError("Name the run folder with --out.")
     with cgff.ProgressBars() as bars:
         result = cgff.run(study, out, command=options.command_line(), listener=bars, **chosen)
     show_findings(result, Path(out))
+    if result.precision_reached is False:
+        print("The precision was not reached.")

@@ -46,6 +46,8 @@ class Engine(ABC):
     """Whether its papers ran in a fixed box, which a given box then stays."""
     collisions_per_bead: ClassVar[float | None] = None
     """In a ps, roughly, where a length counts collisions."""
+    step_cost: ClassVar[float] = 1.0
+    """For each bead, roughly, beside that of a model of pairs."""
 
     most_collisions: int | None = None
 

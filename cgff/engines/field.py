@@ -61,7 +61,7 @@ class FieldEngine(OpenMMEngine):
         Offer.MULTIPLE_STEPS: "there are no multiple time steps",
     }
     instead = "Use --model martini, which can start --from a frame of this model."
-    keeps_given_box = True
+    keeps_given_box, step_cost = True, 0.15
     _BATH = "Andersen at {:g} per ps"
 
     @classmethod

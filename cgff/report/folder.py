@@ -54,6 +54,8 @@ def _results(summary: Summary, findings: Findings) -> dict[str, Any]:
             for name, observable in findings.observables.items()
         },
     }
+    if summary.precision_reached is not None:
+        results["precision_reached"] = summary.precision_reached
     if summary.performance is not None:
         results["performance"] = {
             key: value if isinstance(value, str) else _number(value)

@@ -19,6 +19,7 @@ class Summary:
     performance: platform, beads, steps and steps_per_second, or None where nothing was simulated.
     snapshots: more structures to show, each with its label, before the last frame.
     at_rest: under no tension and at ambient pressure, as the systems of published values are.
+    precision_reached: None where none was asked for.
     """
 
     study: str
@@ -31,6 +32,7 @@ class Summary:
     performance: Mapping[str, Any] | None = None
     snapshots: Sequence[tuple[str, Structure]] = ()
     at_rest: bool = True
+    precision_reached: bool | None = None
 
     def published(self, observable: str, unit: str) -> Published | None:
         """The literature's value for this one lipid or pure liquid, at the nearest temperature."""

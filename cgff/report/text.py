@@ -23,6 +23,7 @@ _VARIANTS = {
 _DIGITS = 4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+")
 _TIME_UNITS = (("s", 1e12), ("ms", 1e9), ("µs", 1e6), ("ns", 1e3))
+_WALL_UNITS = (("years", 3.156e7), ("days", 86_400.0), ("hours", 3600.0), ("min", 60.0))
 
 
 def label(name: str) -> str:
@@ -98,6 +99,12 @@ def format_number(value: float, error: float | None = None, digits: int = _DIGIT
 def format_time(picoseconds: float, digits: int = 3) -> str:
     name, size = next((u for u in _TIME_UNITS if picoseconds >= u[1]), ("ps", 1.0))
     return f"{format_number(picoseconds / size, digits=digits)} {name}"
+
+
+def format_seconds(seconds: float) -> str:
+    """A wall time, roughly."""
+    name, size = next((u for u in _WALL_UNITS if seconds >= 2 * u[1]), ("s", 1.0))
+    return f"{format_number(float(math.ceil(seconds / size)), digits=2)} {name}"
 
 
 def typeset_number(figure: str) -> str:

@@ -22,10 +22,13 @@ from cgff.runs.study import Study
 from cgff.version import __version__
 
 SETTINGS_FORMAT = 1
-SETTINGS, STAGES = "settings.json", "stages"
+SETTINGS, STAGES, REPLICAS = "settings.json", "stages", "replicas"
 
 _ARGUMENTS = ("study", "trajectory")  # Settings that the command line takes with no flag.
-_OUTPUTS = (CHECKPOINT, FINAL, TRAJECTORY, STAGES, "results.json", "report.html", "*.csv")
+_OUTPUTS = (
+    *(CHECKPOINT, FINAL, TRAJECTORY, STAGES, REPLICAS),
+    *("results.json", "findings.json", "precision.json", "report.html", "*.csv"),
+)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from cgff.runs.settings import Length
 MAX_STEPS = 10**12
 
 _FEWEST_FRAMES, _MOST_FRAMES = 20, 20_000
+_FIRST_OF_LIPIDS, _FIRST_OF_LIQUIDS = 1000.0, 200.0  # ps
 _USUAL_TIMESTEP = 0.01  # ps. With a longer one, frames are further apart in proportion.
 
 
@@ -33,7 +34,9 @@ def goal_of(length: Length, timestep: float, rate: float | None) -> Goal:
         raise InputError("This run takes time steps and has no collisions. Use --time or --steps.")
     if sum(value is not None for value in (time, steps, collisions)) != 1:
         other = "--steps" if rate is None else "--collisions"
-        raise InputError(f"Give the length as either --time, as in 2ns, or {other}.")
+        raise InputError(
+            f"Give the length as either --time, as in 2ns, or {other}; or give a --precision."
+        )
     given = steps if collisions is None else collisions
     count = (time or 0) / timestep if given is None else given
     counted = "steps" if rate is None or given is None else "collisions"
@@ -42,6 +45,12 @@ def goal_of(length: Length, timestep: float, rate: float | None) -> Goal:
     if rate is None or given is None:
         return Goal(round(count))
     return Goal(math.ceil(count / (rate * timestep)), round(count))
+
+
+def first_look(ceiling: Goal | None, timestep: float, has_lipids: bool) -> Goal:
+    """The length from which a run to a precision first judges how long it will be."""
+    steps = round((_FIRST_OF_LIPIDS if has_lipids else _FIRST_OF_LIQUIDS) / timestep)
+    return Goal(min(steps, ceiling.steps) if ceiling else steps)
 
 
 def frame_interval(usual: float, steps: int, timestep: float, parts: int) -> float:

@@ -70,7 +70,7 @@ class ProgressBars(Listener):
         status = f"{amount(done)} of {amount(total)}"
         if done > first:
             status += f", {speed((done - first) / (now - began))}"
-        self._bars.update(task, completed=done, status=status)
+        self._bars.update(task, total=total, completed=done, status=status)
         if not self._console.is_terminal and now > self._last_line + _SECONDS_PER_LINE:
             self._last_line = now
             self.say(f"{stage}: {status}")

@@ -1,12 +1,13 @@
-"""One study in one folder, from its settings to its report."""
+"""One study in one folder, from its settings to its findings."""
 
 import math
 import secrets
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from zlib import crc32
 
 from cgff.engines.choice import engine_for
@@ -18,15 +19,16 @@ from cgff.engines.state import derived_seed
 from cgff.errors import InputError
 from cgff.model.definition import Definition
 from cgff.model.interactions import Interactions
+from cgff.model.molecule import Molecule
 from cgff.model.pulls import Pull
 from cgff.model.split import OFF, Split
 from cgff.model.structure import Structure
-from cgff.report import write_results
-from cgff.results import Findings
+from cgff.results import MAIN, Findings
 from cgff.runs import folder, system
+from cgff.runs.checkpoint import Checkpoint
 from cgff.runs.conditions import check_needs, conditions
 from cgff.runs.ladder import swap_findings
-from cgff.runs.length import Goal, frame_interval, goal_of
+from cgff.runs.length import MAX_STEPS, Goal, first_look, frame_interval, goal_of
 from cgff.runs.progress import Listener
 from cgff.runs.protocol import Protocol, Schedule
 from cgff.runs.record import CHECKPOINT, Record
@@ -35,21 +37,29 @@ from cgff.runs.short_runs import allow_for_length
 from cgff.runs.stage import Stage
 from cgff.runs.starts import build_start, facing_z
 from cgff.runs.study import Study
-from cgff.runs.summary import summary
+from cgff.version import __version__
 
 _LEAST_FRAMES = 10  # In a short side stage, where the main one has as many.
 
 
+class _Planned(Exception):
+    """The main stage is known, and nothing has been written."""
+
+
 class Run:
-    """What a study calls to simulate. Input is checked before `simulate` makes the folder.
+    """What a study calls to simulate. Input is checked before the folder is made.
 
     Attributes:
         forcefield (ForceField): The model.
         given (Structure | None): The structure of `--from`.
         engine (type[Engine]): What will move the beads.
-        goal (Goal): The length of the main stage.
+        ensemble (Ensemble): The conditions of the main stage.
+        goal (Goal): The length of the main stage; under `--precision`, its first length.
+        wanted (frozenset[str] | None): While a precision is pursued, the figures that count.
         listener (Listener): It takes messages for the user, by `say`.
     """
+
+    main: Stage
 
     def __init__(
         self,
@@ -61,7 +71,7 @@ class Run:
         listener: Listener | None = None,
     ) -> None:
         self.out, self.listener = Path(out), listener or Listener()
-        self._means, self._command, self._lock = means, command, ExitStack()
+        self.means, self._command = means, command
         self._stored = folder.read_stored(self.out)
         self._earlier = self._stored["settings"] if self._stored else {}
         forcefield, self.given = system.load_start(study, self.out, self._stored)
@@ -74,32 +84,86 @@ class Run:
         self.engine = engine_for(model, self._platform.is_tuned, means.openmm_steps)
         check_needs(study, means, self.engine, forcefield.name)
         self._check_same_model(model)
-        self.study, self.forcefield, self._ensemble = conditions(
+        self.study, self.forcefield, self.ensemble = conditions(
             study, forcefield, self.engine, given
         )
-        rate = self.engine.collisions_per_bead
-        self.goal = goal_of(length, self._ensemble.timestep, rate and rate * self._beads())
+        self.goal, self.ceiling = self._lengths(length)
         self.keep("seed", secrets.randbelow(10**9))
+        self.wanted: frozenset[str] | None = None
+        self.times: Mapping[str, float] = {}  # In ps, of stages that are to outlast their share.
+        self.records, self.shares = dict[str, Record](), dict[str, float]()
+        self._built: Structure | None = None
+        self._is_planned = False
 
-    def execute(self) -> Findings:
-        """Conduct the study, or carry it on, and write the report."""
-        with self._lock:
-            findings, record = self.study.conduct(self), self._record
-            findings, protocol = allow_for_length(findings, record), self._main.protocol
-            if ladder := record.checkpoint.ladder:
-                findings |= swap_findings(protocol.temperatures, ladder)
-            warmth, beads = record.thermo["temperature_K"].to_numpy(), len(record.structure)
-            if not protocol.schedule and (
-                note := self.engine.warning(warmth, record.ensemble, beads)
-            ):
-                findings.notes.insert(0, note)
-                self.listener.say(note)
-            findings.notes[:0] = filter(None, [self.engine.approximation])
-            findings.notes += self.forcefield.definition.notes
-            write_results(
-                self.out, summary(self.study, self._main, record, self._command), findings
-            )
+    def planned(self) -> Self:
+        """Build the start, and check all that can be checked."""
+        with suppress(_Planned):
+            self.study.conduct(self)
+            raise TypeError(f"The {self.study.name} study must call run.simulate.")
+        if self._stored:
+            described = system.describe(self.study, self.forcefield)
+            folder.check_same(self.out, self._stored, described, type(self.study))
+        return self
+
+    @contextmanager
+    def opened(self, record_again: bool = True) -> Iterator[Self]:
+        """Make or take the folder of a `planned` run, and record this start in it."""
+        out, described = self.out, system.describe(self.study, self.forcefield)
+        with folder.locked(out):
+            if stored := folder.read_stored(out):  # Another process may have come and gone.
+                folder.check_same(out, stored, described, type(self.study))
+            this_start = {
+                "command": self._command,
+                "steps": self.goal.end,
+                "platform": self._platform.name,
+                "threads": self.means.threads,
+            }
+            if record_again or not stored:
+                folder.record_start(out, stored or described, this_start)
+            self._announce()
+            yield self
+
+    def measure(self) -> Findings:
+        """Conduct the study in the `opened` folder, or carry it on."""
+        self.records.clear()
+        findings, record = self.study.conduct(self), self.records[MAIN]
+        findings, protocol = allow_for_length(findings, record), self.main.protocol
+        if ladder := record.checkpoint.ladder:
+            findings |= swap_findings(protocol.temperatures, ladder)
+        warmth, beads = record.thermo["temperature_K"].to_numpy(), len(record.structure)
+        if not protocol.schedule and (note := self.engine.warning(warmth, record.ensemble, beads)):
+            findings.notes.insert(0, note)
+            self.listener.say(note)
+        findings.notes[:0] = filter(None, [self.engine.approximation])
+        findings.notes += self.forcefield.definition.notes
         return findings
+
+    @cached_property
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint.load(self.out / CHECKPOINT, self.forcefield)
+
+    @property
+    def first(self) -> Structure:
+        """That from which the main stage starts, or carries on."""
+        return self._checkpoint.structure if self._built is None else self._built
+
+    @property
+    def time_done(self) -> float:
+        """In ps, before this start."""
+        return self._checkpoint.state.step * self.ensemble.timestep if self._built is None else 0.0
+
+    @property
+    def first_version(self) -> str:
+        """Of the cgff that began the folder."""
+        starts = self._stored["starts"] if self._stored else ()
+        return starts[0]["versions"]["cgff"] if starts else __version__
+
+    def use_threads(self, threads: int) -> None:
+        self.means = replace(self.means, threads=threads)
+        self._platform = replace(self._platform, threads=threads)
+        self.main = replace(
+            self.main, protocol=replace(self.main.protocol, platform=self._platform)
+        )
 
     def offers(self, offer: Offer) -> bool:
         """Whether the engine has it."""
@@ -136,8 +200,34 @@ class Run:
             schedule: Temperatures in turn.
             pull: It gives a force from outside the model, for the stage's molecules.
         """
-        resumed, study, ensemble = (self.out / CHECKPOINT).exists(), self.study, self._ensemble
-        structure = None if resumed else (start or self.start)()
+        if not self._is_planned:
+            self._plan(start, recouple, schedule, pull)
+            raise _Planned
+
+        def present() -> Structure:
+            if self._built is None:
+                raise InputError(f"{self.out / CHECKPOINT} has gone since the run began.")
+            return self._built
+
+        record = self._advance(MAIN, self.main, present, self.goal, 1.0)
+        end = record.checkpoint.state
+        if self.goal.done(end.step, end.count) > self.goal.end and not self.times:
+            self.listener.say(
+                f"The folder holds {record.duration:g} ps already, and all of it is used."
+            )
+        if self.goal.collisions:
+            self.goal = self.goal._replace(steps=end.step)
+        return record
+
+    def _plan(
+        self,
+        start: Callable[[], Structure] | None,
+        recouple: Callable[[Structure], str] | None,
+        schedule: Schedule | None,
+        pull: Callable[[Structure], Pull] | None,
+    ) -> None:
+        resumed, study, ensemble = (self.out / CHECKPOINT).exists(), self.study, self.ensemble
+        self._built = structure = None if resumed else (start or self.start)()
         if structure is not None:
             Interactions.of(self.forcefield, structure.molecules, structure.box)
         ladder, plateaus = study.temperatures or (), schedule.temperatures if schedule else ()
@@ -159,23 +249,7 @@ class Run:
         protocol = Protocol(
             self.engine, ensemble, self._platform, seed, recouple, ladder, schedule, pull
         )
-        self._main = Stage(self.out, self.forcefield, protocol, frame_steps)
-        self._open(resumed)
-
-        def present() -> Structure:
-            if structure is None:
-                raise InputError(f"{self.out / CHECKPOINT} has gone since the run began.")
-            return structure
-
-        self._record = record = self._advance(study.name, self._main, present, self.goal)
-        end = record.checkpoint.state
-        if self.goal.done(end.step, end.count) > self.goal.end:
-            self.listener.say(
-                f"The folder holds {record.duration:g} ps already, and all of it is used."
-            )
-        if self.goal.collisions:
-            self.goal = self.goal._replace(steps=end.step)
-        return record
+        self.main, self._is_planned = Stage(self.out, self.forcefield, protocol, frame_steps), True
 
     def side_stage(
         self,
@@ -186,7 +260,7 @@ class Run:
         pull: Pull | None = None,
     ) -> Record:
         """Another simulation, in stages/NAME, for a `share` of the main one's length."""
-        main, steps = self._main, self.goal.steps
+        main, steps = self.main, self.goal.steps
         moves = coupling if self.forcefield.solvent else coupling and without_solvent(coupling)
         protocol = replace(
             main.protocol,
@@ -196,56 +270,58 @@ class Run:
         )
         steps = max(math.ceil(steps * share), min(steps, _LEAST_FRAMES * main.frame_steps))
         stage = replace(main, folder=self.stage_folder(name), protocol=protocol)
-        return self._advance(name, stage, start, Goal(steps))
+        return self._advance(name, stage, start, Goal(steps), share)
 
     def stage_folder(self, name: str) -> Path:
         return self.out / folder.STAGES / name
 
     def _advance(
-        self, name: str, stage: Stage, start: Callable[[], Structure], goal: Goal
+        self, name: str, stage: Stage, start: Callable[[], Structure], goal: Goal, share: float
     ) -> Record:
-        timestep = stage.ensemble.timestep
+        timestep, label = stage.ensemble.timestep, name or self.study.name
+        if name in self.times:  # In whole frames, so that the looks leave no trace in the run.
+            frames = math.ceil(self.times[name] / timestep / stage.frame_steps - 1e-6)
+            most = min(self.ceiling * share / timestep, MAX_STEPS)
+            goal = Goal(min(frames * stage.frame_steps, math.ceil(most - 1e-6)))
 
         def progress(count: int) -> None:
             if goal.collisions:
-                self.listener.collisions(name, count, goal.collisions)
+                self.listener.collisions(label, count, goal.collisions)
             else:
-                self.listener.progress(name, count * timestep, goal.steps * timestep)
+                self.listener.progress(label, count * timestep, goal.steps * timestep)
 
-        return stage.run(start, goal, progress)
+        self.records[name], self.shares[name] = stage.run(start, goal, progress), share
+        return self.records[name]
 
-    def _open(self, resumed: bool) -> None:
-        """Make or take the folder, and record this start in it."""
-        out, described = self.out, system.describe(self.study, self.forcefield)
-        if self._stored:
-            folder.check_same(out, self._stored, described, type(self.study))
-        self._lock.enter_context(folder.locked(out))
-        if stored := folder.read_stored(out):  # Another process may have come and gone.
-            folder.check_same(out, stored, described, type(self.study))
-        this_start = {
-            "command": self._command,
-            "steps": self.goal.end,
-            "platform": self._platform.name,
-            "threads": self._means.threads,
-        }
-        folder.record_start(out, stored or described, this_start)
+    def _announce(self) -> None:
         self.listener.say(self._platform.message)
-        shown = self.engine.describe(
-            self.forcefield.definition, self._main.ensemble, self._platform
-        )
+        shown = self.engine.describe(self.forcefield.definition, self.main.ensemble, self._platform)
         if "Forces" in shown:
             self.listener.say(f"Time steps: {shown['Forces']}.")
         self.listener.say(
-            f"Carrying on from the checkpoint in {out}."
-            if resumed
+            f"Carrying on from the checkpoint in {self.out}."
+            if self._built is None
             else "Minimising and warming up."
         )
+
+    def _lengths(self, length: Length) -> tuple[Goal, float]:
+        """The goal, and the ceiling of a precision in ps."""
+        counts = self._counts()
+        timestep, rate = self.ensemble.timestep, self.engine.collisions_per_bead
+        rate = rate and rate * max(sum(len(molecule) * n for molecule, n in counts), 1)
+        if length.precision is None:
+            return goal_of(length, timestep, rate), math.inf
+        given = length.time is not None or length.steps is not None
+        ceiling = goal_of(length, timestep, rate) if given else None
+        has_lipids = any(molecule.is_lipid for molecule, _ in counts)
+        most = ceiling.steps * timestep if ceiling else math.inf
+        return first_look(ceiling, timestep, has_lipids), most
 
     def _split(self, start: Structure | None, hottest: float) -> Split:
         """The one given, or else the folder's, or else that of the molecules."""
         model, timestep, text = (
             self.forcefield.definition,
-            self._ensemble.timestep,
+            self.ensemble.timestep,
             self.study.respa,
         )
         kept = Split.parse(self._earlier.get("respa", OFF), self._earlier.get("timestep", timestep))
@@ -254,11 +330,11 @@ class Run:
         molecules = start.species if start else ()
         return choose_split(model, molecules, timestep, hottest, text, kept.near_cutoff)
 
-    def _beads(self) -> int:
+    def _counts(self) -> list[tuple[Molecule, int]]:
         if self.given is not None:
-            return len(self.given)
+            return [(molecule, len(beads)) for molecule, beads in self.given.species.items()]
         counts = (*(self.study.lipids or {}).items(), *(self.study.lower or {}).items())
-        return max(sum(len(self.forcefield.molecule(name)) * count for name, count in counts), 1)
+        return [(self.forcefield.molecule(name), count) for name, count in counts]
 
     def _check_same_model(self, model: Definition) -> None:
         for first in self._stored["starts"][:1] if self._stored else ():

@@ -9,8 +9,9 @@ from cgff.engines.platforms import MAX_THREADS, NAMES
 from cgff.errors import InputError
 from cgff.model.definition import Definition
 from cgff.options import Options, declared, option
+from cgff.runs.precision import read_targets
 
-MAX_SEED = 2**63 - 1
+MAX_SEED, MAX_REPLICAS = 2**63 - 1, 256
 
 
 class System(Options):
@@ -101,9 +102,23 @@ class Settings(FieldOptions, Conditions, System):
 class Length(Options):
     group = "Length"
 
-    time: float | None = option("Simulated time", unit="ps", example="2ns")
+    precision: str | None = option(
+        "Run until the headline figures, or those named, have converged to this standard error",
+        example="1% or area_per_lipid=0.5%,thickness=0.01",
+    )
+    time: float | None = option(
+        "Simulated time; with --precision, a ceiling", unit="ps", example="2ns"
+    )
     steps: int | None = option("Time steps")
     collisions: int | None = option("For lime, which has no time steps")
+    replicas: int | None = option(
+        "Independent starts, one to a core, each of that length", least=1, most=MAX_REPLICAS
+    )
+
+    def check(self) -> None:
+        if self.precision is not None:
+            read_targets(self.precision)
+            self.refuse("collisions", because="the ceiling of a --precision is a --time")
 
 
 class Means(Options):

@@ -1,7 +1,7 @@
 """What a study is."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from cgff.runs.run import Run
 
 
+BASICS: dict[str, Collection[str]] = {"area_per_lipid": (), "thickness": ()}
+"""The figures of `Record.with_basics`."""
+
+
 class Study(Settings):
     """A study is a subclass: its own options, what it needs, and `conduct`.
 
@@ -26,6 +30,10 @@ class Study(Settings):
     name: ClassVar[str]
     needs: ClassVar[Mapping[Offer, str]] = {}
     """For each, what the study does with it, as the end of "The NAME study ..."."""
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The figures that a bare `--precision 1%` is for."""
+    skims: ClassVar[bool] = False
+    """Whether it analyses only what `Run.wanted` names, where that is set."""
     needs_thermostat: ClassVar[bool] = False
     no_tempering: ClassVar[str] = ""
     """Why it cannot have parallel tempering, if it cannot."""
@@ -59,8 +67,20 @@ class Study(Settings):
         return self
 
     def conduct(self, run: "Run") -> Findings:
-        """Call `run.simulate` once, then any side stages, and analyse them."""
+        """Call `run.simulate` once, then any side stages, and analyse them.
+
+        It is called again whenever the run is made longer, and once to check the input, when it
+        gets no further than `run.simulate`.
+        """
         raise NotImplementedError
+
+    def figures(self, run: "Run") -> Mapping[str, Collection[str]]:
+        """Those that `--precision` may name, each with its variants, such as species."""
+        return dict.fromkeys(self.headline, ())
+
+    def effort(self, run: "Run") -> float:
+        """About how much all stages take together, in lengths of the main one."""
+        return 1.0
 
     def in_fixed_box(self, because: str) -> Self:
         """For a system with a vacuum, which a barostat would close."""

@@ -65,6 +65,10 @@ def _is_asymmetric(bilayer: Structure) -> bool:
     return bool((np.abs(upper - lower) > np.maximum(2, 0.05 * (upper + lower))).any())
 
 
+def window_name(number: int) -> str:
+    return f"window{number:03}"
+
+
 def run_windows(run: Run, record: Record, route: Route) -> list[Record]:
     """From where the solute is outwards, and then inwards."""
     last, lengths = record.structure, record.lengths[len(record.lengths) // 2 :].mean(axis=0)
@@ -72,7 +76,7 @@ def run_windows(run: Run, record: Record, route: Route) -> list[Record]:
     height = replace(route.umbrella(0, 1), target=0.0).height(last.xyz, lengths[2], last.masses)
     if height < route.targets[0]:  # Turned over, and not mirrored, which would invert a sterol.
         last, height = last.moved(last.xyz * [1, -1, -1], last.box), -height
-    names = [f"window{number:03}" for number in range(len(route.targets))]
+    names = list(map(window_name, range(len(route.targets))))
     # Those that have begun have fixed the box, so all others must descend from them.
     begun = [n for n, name in enumerate(names) if (run.stage_folder(name) / CHECKPOINT).exists()]
     first = begun[0] if begun else int(np.abs(route.targets - height).argmin())

@@ -1,6 +1,6 @@
 """A flat bilayer at rest: area per lipid, thickness, order and all else that its frames allow."""
 
-from cgff.analysis.catalogue import analyze
+from cgff.analysis.catalogue import analyze, figures_of
 from cgff.engines.engine import Offer
 from cgff.results import Findings
 from cgff.runs.run import Run
@@ -10,12 +10,30 @@ from cgff.runs.study import Study
 class Bilayer(Study):
     """A flat bilayer at rest: area per lipid, thickness, order and more."""
 
+    headline, skims = ("area_per_lipid", "thickness"), True
+
     def conduct(self, run: Run) -> Findings:
-        record = run.simulate()
+        record, wanted = run.simulate(), run.wanted
+        chosen = wanted and [
+            name for name, own in self._offered(run).items() if wanted & own.keys()
+        ]
         return analyze(
             record.structure,
             record.frames(),
             temperature=record.temperature,
             tension=record.tension if run.offers(Offer.PRESSURE) else None,
             continuous=not self.temperatures,
+            analyses=chosen,
         )
+
+    def figures(self, run: Run) -> dict[str, list[str]]:
+        return {name: own for each in self._offered(run).values() for name, own in each.items()}
+
+    def _offered(self, run: Run) -> dict[str, dict[str, list[str]]]:
+        possible = {
+            "compressibility": run.ensemble.frees_area,
+            "undulation": run.offers(Offer.PRESSURE),
+            **dict.fromkeys(("spacing", "density"), run.forcefield.solvent is not None),
+        }
+        found = figures_of(run.first, not self.temperatures)
+        return {name: figures for name, figures in found.items() if possible.get(name, True)}

@@ -4,6 +4,7 @@ These are figures 2, 4 and 5 of Seo and Shinoda 2019. The main stage is the mixt
 For replicas, or for many machines, a sweep runs the same series.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -25,7 +26,7 @@ from cgff.results import Findings
 from cgff.runs.run import Run
 from cgff.runs.short_runs import allow_for_length
 from cgff.runs.starts import build_start
-from cgff.runs.study import Study
+from cgff.runs.study import BASICS, Study
 
 FRACTIONS = (0.0, 0.1, 0.2, 0.3, 0.4)
 MAX_FRACTIONS, MOST_STEROL = 20, 0.7
@@ -34,6 +35,7 @@ MAX_FRACTIONS, MOST_STEROL = 20, 0.7
 class Cholesterol(Study):
     """A bilayer against its share of sterol."""
 
+    headline = ("area_per_lipid", "thickness")
     needs = {Offer.PRESSURE: "lets each bilayer find its area"}
     no_tempering = "the series is at one temperature"
 
@@ -60,10 +62,17 @@ class Cholesterol(Study):
         self._series(forcefield)
         return replace(self, fractions=tuple(sorted(set(self.fractions or FRACTIONS))))
 
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        hosts = [m.name for m in run.first.species if m.kind == "lipid"]
+        return BASICS | {"order_parameter": hosts, "tilt": hosts, "area_compressibility": ()}
+
+    def effort(self, run: Run) -> float:
+        return len(self._series(run.forcefield)[1])
+
     def conduct(self, run: Run) -> Findings:
         record = run.simulate(partial(self._build, run.forcefield))
         sterol, series = self._series(run.forcefield)
-        given, points = next(iter(series)), {}
+        given, points, others = next(iter(series)), {}, Findings()
         for share, counts in series.items():
             built = partial(build_start, "bilayer", run.forcefield, replace(self, lipids=counts))
             name, coupling = f"fraction{share:.3f}", record.ensemble.coupling
@@ -73,13 +82,18 @@ class Cholesterol(Study):
             if share == given:
                 more += [*[SterolMap()] * has_faces(structure), InPlaneDistribution(structure)]
             points[share] = allow_for_length(packing(structure, stage.frames(), *more), stage)
+            for figure, each in points[share].observables.items() if share != given else ():
+                if figure in self.figures(run) or figure.startswith(("order_parameter.", "tilt.")):
+                    others.observables[key := f"{figure}.{share:.3g} {sterol}"] = each
+                    others.parts[key] = {name: each}
         shares = sorted(points)
         label = f"Mole fraction of {sterol}"
         found = trends(
             {label.lower(): np.array(shares)}, [points[share] for share in shares], label
         )
         note = f"The figures, and the plots that are not against the fraction, are at {given:.3g}."
-        return Findings({}, {"series": found.table}, [*found.plots], [note]) | points[given]
+        shown = Findings({}, {"series": found.table}, [*found.plots], [note])
+        return shown | points[given] | others
 
     def _build(self, forcefield: ForceField) -> Structure:
         """Most sterol makes the smallest box, so that one is tried before any run."""

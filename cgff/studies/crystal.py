@@ -3,6 +3,7 @@
 Seo and Shinoda 2019, table 3, test their cholesterol so.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -27,6 +28,7 @@ from cgff.runs.study import Study
 class Crystal(Study):
     """A crystal from its unit cell, in a box that is free to change its shape."""
 
+    headline = ("density",)
     needs = {Offer.FORCES: "lets the angles of the box move"}
     no_tempering = "a hot replica would melt"
     start_shape, usual_coupling, usual_frame_interval = "crystal", "flexible", 1.0
@@ -41,6 +43,10 @@ class Crystal(Study):
 
     def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
         return replace(self, cells=cell_counts(forcefield, self._vectors(given), self.cells))
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        cell = (f"cell_{name}" for name in ("a", "b", "c", "alpha", "beta", "gamma"))
+        return dict.fromkeys(("density", *cell), ())
 
     def conduct(self, run: Run) -> Findings:
         assert self.cells and run.given

@@ -1,5 +1,6 @@
 """Phase separation in a mixed bilayer, as in Seo and Shinoda 2019, figures 6 and 7."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Self
 
@@ -11,12 +12,13 @@ from cgff.model.structure import Structure
 from cgff.options import option
 from cgff.results import Findings
 from cgff.runs.run import Run
-from cgff.runs.study import Study
+from cgff.runs.study import BASICS, Study
 
 
 class PhaseSeparation(Study):
     """Domains in a mixed bilayer."""
 
+    headline = ("demixing",)
     name = "domains"
     no_tempering = "the study follows one bilayer in time"
 
@@ -40,6 +42,11 @@ class PhaseSeparation(Study):
                 "phase with --saturated."
             )
         return replace(self, saturated=saturated)
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        has_sterol = any(molecule.kind == "sterol" for molecule in run.first.species)
+        names = "demixing", "registration", *["contact_fraction"] * has_sterol
+        return dict.fromkeys(names, ()) | BASICS | {"order_parameter": run.first.lipid_names}
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()

@@ -5,6 +5,7 @@ a fixed box, from the last frame of its neighbour.
 """
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -25,7 +26,7 @@ from cgff.runs.layers import layered_along_z, with_layer_barostat
 from cgff.runs.run import Run
 from cgff.runs.starts import build_start, facing_z, needs_rectangular
 from cgff.runs.study import Study
-from cgff.runs.windows import MAX_WINDOWS, Route, has_membrane, run_windows
+from cgff.runs.windows import MAX_WINDOWS, Route, has_membrane, run_windows, window_name
 
 _VAPOUR_FRICTION = 1.0  # 1/ps. In a vacuum nothing else damps the solute on its spring.
 _WETTER = 2.0  # Times the usual water, so that the solute can leave the bilayer behind.
@@ -34,6 +35,7 @@ _WETTER = 2.0  # Times the usual water, so that the solute can leave the bilayer
 class FreeEnergy(Study):
     """The free energy of one molecule through a bilayer, or out of a liquid."""
 
+    headline = ("transfer_free_energy", "hydration_free_energy", "solvation_free_energy")
     needs = {Offer.FORCES: "holds a molecule on a spring"}
     no_tempering = "the windows are at one temperature"
     needs_thermostat, at_rest, usual_frame_interval = True, True, 1.0
@@ -62,6 +64,15 @@ class FreeEnergy(Study):
             return replace(study, friction=max(forcefield.definition.friction, _VAPOUR_FRICTION))
         return study
 
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        if has_membrane(run.first):
+            return {"transfer_free_energy": (), "midplane_free_energy": ()}
+        return {_process(run.first)[0]: ()}
+
+    def effort(self, run: Run) -> float:
+        solute = run.forcefield.molecule(str(self.solute))
+        return 1 + len(Route.of(run.first, solute, self.windows, run.forcefield.cutoff).targets)
+
     def conduct(self, run: Run) -> Findings:
         record = run.simulate(partial(self._start, run.forcefield, run.given))
         start, solute = record.checkpoint.start, run.forcefield.molecule(str(self.solute))
@@ -82,6 +93,9 @@ class FreeEnergy(Study):
             if route.is_membrane
             else transfer.into_liquid(*_process(start))
         )
+        for name, (lowest, _) in transfer.ranges.items():
+            shares = umbrellas.shares(lowest)
+            findings.parts[name] = {window_name(n): each for n, each in enumerate(shares)}
         findings.snapshots.append((f"{solute.name} furthest out", records[-1].structure))
         findings.notes.append(
             f"There are {len(windows)} windows, {route.targets[1] - route.targets[0]:.3f} nm "

@@ -4,6 +4,7 @@ As in Shinoda et al. 2010, one liquid is a layer in a vacuum, at constant volume
 of a fixed area under a normal pressure. Either way the box holds two interfaces.
 """
 
+from collections.abc import Collection
 from functools import partial
 from typing import Self
 
@@ -23,12 +24,17 @@ from cgff.runs.study import Study
 class Interface(Study):
     """The surface tension of a liquid, or the tension between two."""
 
+    headline = ("surface_tension", "interfacial_tension")
     needs = {Offer.FORCES: "measures the pressure tensor of a liquid"}
     start_shape, usual_coupling, usual_frame_interval = "slab", "normal", 2.0
     needs_thermostat = at_rest = True
 
     def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
         return with_layer_barostat(self, given)
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        name = "surface_tension" if has_vacuum(run.first) else "interfacial_tension"
+        return {name: (), "density": ()}
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate(partial(layered_along_z, self, run.given) if run.given else None)

@@ -11,6 +11,7 @@ class Liquid(Study):
     """A bulk liquid: its density and radial distribution functions."""
 
     start_shape, usual_coupling = "liquid", "isotropic"
+    headline = ("density",)
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()

@@ -5,6 +5,7 @@ monolayer on each face of the water. A run of bare water gives the tension that 
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -24,7 +25,7 @@ from cgff.errors import InputError
 from cgff.model import ForceField
 from cgff.model.structure import Structure
 from cgff.options import option
-from cgff.results import Findings
+from cgff.results import MAIN, Findings
 from cgff.runs.layers import layered_along_z
 from cgff.runs.record import Record
 from cgff.runs.run import Run
@@ -42,6 +43,7 @@ _BARE_WATER = 24  # Cubic cutoffs.
 class Monolayer(Study):
     """Monolayers on water: the isotherm, and collapse."""
 
+    headline = ("surface_pressure",)
     needs = {Offer.FORCES: "measures the pressure tensor beside a vacuum"}
     no_tempering = "collapse follows one monolayer in time"
     start_shape, usual_coupling, usual_frame_interval = "monolayer", "normal", 5.0
@@ -75,16 +77,26 @@ class Monolayer(Study):
             check_monolayer_area(area, natural, lipids, forcefield.cutoff)
         return replace(fixed, areas=tuple(sorted({round(area, 3) for area in areas})))
 
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        return dict.fromkeys(("surface_pressure", "surface_tension", "water_tension"), ())
+
+    def effort(self, run: Run) -> float:
+        return 1.5 + len(self.areas or ())
+
     def conduct(self, run: Run) -> Findings:
         record = run.simulate(partial(self._start, run.forcefield, run.given))
         water = run.side_stage("water", partial(_bare_water, run), None)
         bare = estimate_mean(water.times, water.tensions / 2, "mN/m")
         points, findings = [main := _point(record)], Findings()
+        parts = {"surface_pressure": {MAIN: main.tension, "water": bare}}
         for area in (areas := self.areas or ()):
+            key = f"surface_pressure.{area:g} nm^2"
+            parts[key] = parts["surface_pressure"]
             if area != main.area:
                 built = partial(build_start, "monolayer", run.forcefield, replace(self, area=area))
-                stage = run.side_stage(f"area{area:.3f}", built, None)
+                stage = run.side_stage(name := f"area{area:.3f}", built, None)
                 points.append(_point(stage))
+                parts[key] = {name: points[-1].tension, "water": bare}
                 if area == areas[0]:
                     label = f"At {area:g} nm\N{SUPERSCRIPT TWO}, {points[-1].state.phase}"
                     findings.snapshots.append((label, stage.structure))
@@ -98,6 +110,7 @@ class Monolayer(Study):
             "surface_tension", "Surface tension", "mN/m", record.times, tensions
         )
         findings.observables["water_tension"] = bare
+        findings.parts = parts | {"water_tension": {"water": bare}}
         return findings
 
     def _start(self, forcefield: ForceField, given: Structure | None) -> Structure:

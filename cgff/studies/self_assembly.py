@@ -25,6 +25,7 @@ _COUPLING_ACROSS = {"x": "semi-isotropic-x", "y": "semi-isotropic-y", "z": "semi
 class SelfAssembly(Study):
     """Lipids that start at random, and what they form."""
 
+    headline = ("area_per_lipid", "thickness")
     start_shape, usual_coupling, shows_start = "mixture", "isotropic", True
 
     def conduct(self, run: Run) -> Findings:
@@ -48,6 +49,10 @@ class SelfAssembly(Study):
                 k: _later(v, assembled * 1e3) for k, v in bilayer.observables.items()
             }
             findings |= bilayer
+        elif run.wanted:
+            note, needed = "No bilayer has formed yet.", 1.5 * record.duration
+            for name, unit in (("area_per_lipid", "nm^2"), ("thickness", "nm")):
+                findings.observables[name] = Observable(None, None, unit, False, note, needed)
         return findings
 
 

@@ -1,6 +1,6 @@
 """A bilayer's mechanics: tension, pressure profile, stretching, rupture, and line tension."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,8 @@ from cgff.options import option
 from cgff.results import Findings, Observable
 from cgff.runs.record import Record
 from cgff.runs.run import Run
-from cgff.runs.study import Study
+from cgff.runs.short_runs import allow_for_length
+from cgff.runs.study import BASICS, Study
 
 PARTS = ("stretching", "rupture", "ribbon")
 STRAINS = (-0.02, 0.02, 0.04, 0.06)
@@ -36,6 +37,7 @@ _SHAPE_STRIDE = 5  # Frames.
 class Tension(Study):
     """A bilayer's tension, pressure profile, stretching, rupture and line tension."""
 
+    headline = ("area_compressibility",)
     needs = {Offer.PRESSURE: "measures the pressure tensor"}
     no_tempering = "rupture and the ribbon follow one membrane in time"
     needs_thermostat, usual_frame_interval = True, 1.0
@@ -51,6 +53,18 @@ class Tension(Study):
             raise InputError(
                 f"--strains takes up to {MAX_STRAINS} fractions from -0.2 to 1, as in 0.02,0.04."
             )
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        ways = ["fluctuations"] * run.ensemble.frees_area
+        ways += ["stretching"] * ("stretching" not in self.skip)
+        offered: dict[str, Collection[str]] = {"area_compressibility": ways} if ways else {}
+        offered |= {} if "ribbon" in self.skip else {"line_tension": ()}
+        return offered | {"surface_tension": ()} | BASICS
+
+    def effort(self, run: Run) -> float:
+        stretching = _STRETCH_SHARE * len(self.strains or STRAINS)
+        shares = stretching, _RUPTURE_SHARE * len(RUPTURE_STRAINS), _RIBBON_SHARE
+        return 1 + sum(s for part, s in zip(PARTS, shares, strict=True) if part not in self.skip)
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()
@@ -84,9 +98,11 @@ class Tension(Study):
             points += [stretch for stretch, _ in filter(None, held)]
             elastic = [point for point in points if point.area <= rest_area * (1 + ELASTIC_STRAIN)]
             modulus, line = elasticity.stretching_modulus(elastic, record.duration * _STRETCH_SHARE)
-            findings.observables |= _moduli(
-                findings.observables["area_compressibility"], _in_run_time(modulus, _STRETCH_SHARE)
-            )
+            fluctuations = allow_for_length(findings, record).observables["area_compressibility"]
+            findings.observables |= _moduli(fluctuations, _in_run_time(modulus, _STRETCH_SHARE))
+            parts = findings.parts["area_compressibility.stretching"] = elasticity.shares(elastic)
+            if findings.observables["area_compressibility"].samples is None:
+                findings.parts["area_compressibility"] = parts
         if "rupture" not in skip:
             last = record
             for strain in RUPTURE_STRAINS:
@@ -101,9 +117,9 @@ class Tension(Study):
                 name: _in_run_time(o, _RUPTURE_SHARE) for name, o in ruptured.items()
             }
         if "ribbon" not in skip:
-            findings.observables["line_tension"] = _in_run_time(
-                _line_tension(run, record.structure), _RIBBON_SHARE
-            )
+            edge = _line_tension(run, record.structure)
+            findings.observables["line_tension"] = _in_run_time(edge, _RIBBON_SHARE)
+            findings.parts["line_tension"] = {"ribbon": edge} if "ribbon" in run.records else {}
             findings.observables["rupture_tension.large_patch"] = elasticity.large_patch_rupture(
                 findings.observables["area_compressibility"], findings.observables["line_tension"]
             )
@@ -127,14 +143,15 @@ def _hold(
         return None
     kind = "stretch" if share == _STRETCH_SHARE else "rupture"
     record = run.side_stage(
-        f"{kind}{strain:+.3f}",
+        name := f"{kind}{strain:+.3f}",
         lambda: structure.moved(structure.xyz * scale, structure.box * scale),
         "normal",
         share,
     )
     whole = _frames_while(record, lambda shape: shape == Shape.BILAYER)
     tension = estimate_mean(record.times[:whole], record.tensions[:whole], "mN/m")
-    return Stretch(float(_areas_per_lipid(record)[0]), tension, whole < len(record.times)), record
+    area = float(_areas_per_lipid(record)[0])
+    return Stretch(area, tension, whole < len(record.times), stage=name), record
 
 
 def _frames_while(record: Record, holds: Callable[[Shape], bool]) -> int:

@@ -1,17 +1,23 @@
 """The bending modulus of a flat bilayer, from the spectra of its thermal fluctuations."""
 
-from cgff.analysis.mechanics.undulation import Undulation
+from collections.abc import Collection
+
+from cgff.analysis.mechanics.undulation import ESTIMATORS, Undulation
 from cgff.engines.engine import Offer
 from cgff.results import Findings
 from cgff.runs.run import Run
-from cgff.runs.study import Study
+from cgff.runs.study import BASICS, Study
 
 
 class Undulations(Study):
     """The bending modulus, from the spectra of a bilayer's fluctuations."""
 
+    headline = ("bending_modulus",)
     name = "undulation"
     needs = {Offer.PRESSURE: "takes a known tension for its fits"}
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        return {"bending_modulus": tuple(ESTIMATORS), "tilt_modulus": ()} | BASICS
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()

@@ -2,6 +2,7 @@
 that are dragged together and let go, as in Shinoda et al. 2010, section 5.3."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -43,6 +44,7 @@ _OPEN = (Shape.BICELLE, Shape.OPEN_VESICLE)
 class Vesicle(Study):
     """A vesicle, a disc that may close, a micelle, or two vesicles that meet."""
 
+    headline = ("radius", "vesicle_thickness", "closure", "separation")
     no_tempering = "the study follows one aggregate in time"
     start_shape, usual_coupling, shows_start, at_rest = "vesicle", "isotropic", True, False
 
@@ -60,6 +62,16 @@ class Vesicle(Study):
         shape = self.shape or ("vesicle" if self.drag is None else PAIR)
         drag = round(PAPER_DRAG, 9) if shape == PAIR and self.drag is None else self.drag
         return replace(self, shape=shape, drag=drag)
+
+    def figures(self, run: Run) -> dict[str, Collection[str]]:
+        if self.drag is not None:
+            return dict.fromkeys(("separation", "flattening", "touching_lipids"), ())
+        shape = find_aggregates(run.first)[0].shape
+        closed = ("radius", "vesicle_thickness", "asphericity") * (shape == Shape.VESICLE)
+        return dict.fromkeys(("closure",) if shape in _OPEN else closed, ())
+
+    def effort(self, run: Run) -> float:
+        return 2.0 if self.drag else 1.0
 
     def conduct(self, run: Run) -> Findings:
         if self.drag and not run.offers(Offer.FORCES):

@@ -12,7 +12,9 @@ import numpy as np
 from cgff.errors import InputError
 from cgff.files import read_stored_json, read_text, write_whole
 from cgff.report.folder import read_entry
+from cgff.results import MAIN
 from cgff.runs.folder import SETTINGS, read_stored
+from cgff.runs.pacing import Pace
 from cgff.runs.record import CHECKPOINT
 from cgff.runs.system import has_unrecorded_settings
 from cgff.sweep.plan import Run
@@ -84,8 +86,7 @@ class Folder:
             last = json.loads(read_text(folder / _STATE))
             if last["state"] == FAILED:
                 return Status(FAILED, last["reason"])
-            reached = [last["length"][kind] >= asked for kind, asked in run.point.length.items()]
-            if last["state"] == FINISHED and reached and all(reached):
+            if last["state"] == FINISHED and _covers(last["length"], run.point.length):
                 results = json.loads(read_text(folder / "results.json"))
                 for entry in results["observables"].values():
                     read_entry(entry)
@@ -97,10 +98,12 @@ class Folder:
         """Of its main stage. For an event-driven run with no time given, steps are collisions."""
         with suppress(*_UNREADABLE), np.load(self.of(run) / CHECKPOINT) as checkpoint:
             by_events = "collisions" in checkpoint and "time" not in run.point.length
-            start = json.loads(read_text(self.of(run) / SETTINGS))["starts"][-1]
-            return min(
-                float(checkpoint["collisions" if by_events else "step"]) / start["steps"], 1.0
-            )
+            stored = json.loads(read_text(self.of(run) / SETTINGS))
+            steps = stored["starts"][-1]["steps"]
+            if "precision" in run.point.length:  # Of the way to its next look.
+                pace, by_events = Pace.load(self.of(run)), False
+                steps = pace.times[MAIN] / stored["settings"]["timestep"] if pace else steps
+            return min(float(checkpoint["collisions" if by_events else "step"]) / steps, 1.0)
         return 0.0
 
     def steps_done(self, run: Run) -> int:
@@ -110,3 +113,10 @@ class Folder:
             with suppress(*_UNREADABLE), np.load(path) as checkpoint:
                 steps += int(checkpoint["step"])
         return steps
+
+
+def _covers(done: dict[str, Any], asked: dict[str, Any]) -> bool:
+    """A run to a precision may have ended at its ceiling, or long before it."""
+    if "precision" in done or "precision" in asked:
+        return done == asked
+    return bool(asked) and all(done[kind] >= amount for kind, amount in asked.items())

@@ -48,6 +48,8 @@ class Key:
             if not isinstance(given, bool):
                 raise InputError(f"{name} must be true or false, not {given!r}.")
             return Value.of(given)
+        if isinstance(given, dict) and name == "precision":
+            given = option.convert(given)
         if isinstance(given, list) and not option.is_list:
             raise InputError(f"{name} takes one value here. To sweep it, put it under [axes].")
         if isinstance(given, bool) or (isinstance(given, dict) and not option.is_counts):
@@ -85,6 +87,7 @@ KEYS = {
         ("means", declared(Means)),
     )
     for name, option in options.items()
+    if name != "replicas"  # Those of a sweep are runs of their own.
 }
 
 

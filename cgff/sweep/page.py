@@ -3,13 +3,13 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
+from cgff.analysis.statistics.replicas import METHOD
 from cgff.report.page import OPENMM, image_address, observable_row, render
 from cgff.report.plots import figure_svg
 from cgff.report.text import label
 from cgff.sweep.file import worded
 from cgff.sweep.folder import FAILED, FINISHED
 from cgff.sweep.keys import KEYS
-from cgff.sweep.means import METHOD
 from cgff.sweep.plots import Layout, curves_figure
 
 if TYPE_CHECKING:

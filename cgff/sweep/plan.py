@@ -139,7 +139,8 @@ def _label(place: Values) -> str:
 
 def _overlaid(values: Values, more: Values) -> Values:
     """A length replaces one of any kind, so one case may count collisions and the rest time."""
-    replaced = with_role(values, "length") if with_role(more, "length") else {}
+    amounts = [with_role(each, "length").keys() - {"precision"} for each in (values, more)]
+    replaced = amounts[0] if amounts[1] else ()
     return {name: value for name, value in values.items() if name not in replaced} | more
 
 

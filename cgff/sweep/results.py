@@ -11,6 +11,7 @@ import filelock
 import pandas as pd
 
 from cgff.analysis.statistics.means import with_note
+from cgff.analysis.statistics.replicas import Mean, combine
 from cgff.files import write_whole
 from cgff.report.folder import csv_text, read_entry
 from cgff.results import Observable
@@ -18,7 +19,6 @@ from cgff.sweep import folder as names
 from cgff.sweep.file import FRACTION
 from cgff.sweep.folder import FAILED, FINISHED, Folder, Status
 from cgff.sweep.keys import KEYS
-from cgff.sweep.means import Mean, combine
 from cgff.sweep.plan import Plan, Point, Run
 from cgff.version import __version__
 

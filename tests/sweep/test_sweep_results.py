@@ -7,8 +7,8 @@ import pytest
 from sweeps import WATER, made_up, planned, written
 
 from cgff import sweep
+from cgff.analysis.statistics.replicas import combine
 from cgff.results import Observable
-from cgff.sweep.means import combine
 from cgff.sweep.plots import Layout, curves_figure
 
 MARKUP = "=1+1<script>alert(1)</script>"

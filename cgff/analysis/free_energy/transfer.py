@@ -17,16 +17,20 @@ _FLAT_SIGMAS, _WELL_SIGMAS = 3.5, 2.0
 
 
 class Transfer:
+    """`ranges` has the heights of each free energy that has been given."""
+
     def __init__(self, umbrellas: Umbrellas) -> None:
         self._umbrellas, reach = umbrellas, umbrellas.windows[-1].target
         self._outside = (reach - PLATEAU, reach)
         self.profile: Curve = umbrellas.profile(self._outside)
+        self.ranges: dict[str, Range] = {}
         self._half_bin = (self.profile.x[1] - self.profile.x[0]) / 2
 
     def into_liquid(self, name: str, note: str) -> dict[str, Observable]:
         """To the middle of a layer, and to a well at its face if there is one."""
         inside, lowest = (0.0, PLATEAU), self._lowest(np.inf)
         found = {name: self._unless_flat(self._to(inside, note), inside, "inside")}
+        self.ranges[name] = inside
         depths = (self._umbrellas.levels([lowest], bulk)[:, 0] for bulk in (inside, self._outside))
         if all(depth < -_WELL_SIGMAS * error for depth, error in depths):
             note = f"From outside to the interface, {np.mean(lowest):.2f} nm from the middle."
@@ -35,6 +39,7 @@ class Transfer:
 
     def into_bilayer(self, half_thickness: float) -> dict[str, Observable]:
         lowest, middle = self._lowest(half_thickness), (-self._half_bin, self._half_bin)
+        self.ranges |= {"transfer_free_energy": lowest, "midplane_free_energy": middle}
         place = f"its best place in the bilayer, {np.mean(lowest):.2f} nm from the middle"
         return {
             "transfer_free_energy": self._to(lowest, f"From outside to {place}."),

@@ -145,6 +145,20 @@ class Umbrellas:
             return Observable(value, error, UNIT, True, note)
         return Observable(value, error, UNIT, False, f"{note} {doubt}", needed)
 
+    def shares(self, lowest: float) -> list[Observable]:
+        """Each window's part in the error of a free energy between `lowest` and the last window.
+
+        That is the error of its mean force, times the distance between two windows.
+        """
+        spacing, shares = self.windows[1].target - self.windows[0].target, []
+        for window, count in zip(self.windows, self.independent.clip(1).tolist(), strict=True):
+            error = window.stiffness * spacing * float(window.heights.std()) / count**0.5
+            needed = 2 * float(np.ptp(window.times)) * INDEPENDENT_SAMPLES / count
+            settled = count >= INDEPENDENT_SAMPLES
+            error *= window.target > lowest - spacing
+            shares.append(Observable(0.0, error, UNIT, settled, time_needed=needed))
+        return shares
+
     def profile(self, reference: Range) -> Curve:
         """In bins as wide as the windows lie apart, and about their targets."""
         targets = np.array([window.target for window in self.windows])

@@ -71,6 +71,11 @@ def area_compressibility(
 
     offsets = area - kept.mean()
     result = estimate_function(times, np.c_[offsets, offsets**2], modulus, UNIT, start=start)
+    if result.value and result.error:
+        # A variance from n independent samples of such a process is known to one part in root n.
+        least = result.value * float(error / kept.std())
+        spread = max(result.error, least)
+        result = replace(result, error=spread, samples=(result.value / spread) ** 2)
     if not mean.converged:
         note = f"The area itself has not converged. {mean.note}"
         result = replace(result, converged=False, note=note, time_needed=mean.time_needed)

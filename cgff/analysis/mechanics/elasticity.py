@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cgff.analysis.statistics.means import estimate_mean, missing
 from cgff.analysis.statistics.series import table
-from cgff.results import Curve, Findings, Observable, Plot
+from cgff.results import MAIN, Curve, Findings, Observable, Plot
 from cgff.units import BAR, MILLINEWTON_PER_METRE, PICONEWTON
 
 ELASTIC_STRAIN = 0.08  # Beyond it the tension falls visibly below a straight line.
@@ -24,6 +24,7 @@ class Stretch(NamedTuple):
     tension: Observable
     torn: bool = False
     area_error: float = 0.0
+    stage: str = MAIN
 
 
 def stretching_modulus(
@@ -33,13 +34,9 @@ def stretching_modulus(
 
     `duration` is that of each simulation, in ps.
     """
-    usable = [p for p in points if p.tension.value is not None and p.tension.error and not p.torn]
-    if len({round(p.area, 6) for p in usable}) < 2:
+    usable, (area, tension, error) = _usable(points)
+    if not usable:
         return missing("mN/m", "It takes tensions with errors at two areas or more."), None
-    area, tension, error = np.array([(p.area, p.tension.value, p.tension.error) for p in usable]).T
-    # Where the area was free, its error counts too, through a first estimate of the slope.
-    slope = np.polyfit(area, tension, 1, w=1 / error)[0]
-    error = np.hypot(error, slope * np.array([point.area_error for point in usable]))
     line, covariance = np.polyfit(area, tension, 1, w=1 / error, cov="unscaled")
     # The line meets zero area at minus K_A.
     value, spread = -line[1], float(np.sqrt(covariance[1, 1]))
@@ -62,6 +59,28 @@ def stretching_modulus(
         converged, needed = False, duration * (spread / (_PRECISE * value)) ** 2 or None
         note += " They fix it to no better than a quarter."
     return Observable(float(value), spread, "mN/m", converged, note, needed), line
+
+
+def shares(points: Sequence[Stretch]) -> dict[str, Observable]:
+    """By its stage, each tension with the error that it gives to `stretching_modulus`."""
+    usable, (area, _, error) = _usable(points)
+    if not usable:
+        return {point.stage: point.tension for point in points}
+    effects = np.linalg.pinv(np.c_[area, np.ones_like(area)] / error[:, None])[1]
+    pairs = zip(usable, np.abs(effects).tolist(), strict=True)
+    return {point.stage: replace(point.tension, error=effect) for point, effect in pairs}
+
+
+def _usable(points: Sequence[Stretch]) -> tuple[list[Stretch], np.ndarray]:
+    """Those that fix a line, if any do, with rows of their areas, tensions and errors."""
+    usable = [p for p in points if p.tension.value is not None and p.tension.error and not p.torn]
+    if len({round(p.area, 6) for p in usable}) < 2:
+        return [], np.zeros((3, 0))
+    area, tension, error = np.array([(p.area, p.tension.value, p.tension.error) for p in usable]).T
+    # Where the area was free, its error counts too, through a first estimate of the slope.
+    slope = np.polyfit(area, tension, 1, w=1 / error)[0]
+    error = np.hypot(error, slope * np.array([point.area_error for point in usable]))
+    return usable, np.array([area, tension, error])
 
 
 def rupture(points: Sequence[Stretch], rest_area: float) -> dict[str, Observable]:

@@ -133,7 +133,8 @@ def _judge(
     error, independent = map(float, sampling(series))
     # Twice the least number, since a short series understates its own correlation time.
     growth = max(2 * INDEPENDENT_SAMPLES / independent, 2)
-    result = replace(result, error=error, time_needed=_known(dropped + growth * used))
+    needed, samples = _known(dropped + growth * used), float(series.var(ddof=1)) / error**2
+    result = replace(result, error=error, time_needed=needed, samples=samples)
     if drift(series) > _DRIFT_SIGMAS:
         return replace(result, note="It is still drifting, so the error is a lower limit.")
     if start and start >= len(times) // 2:

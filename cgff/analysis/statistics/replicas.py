@@ -13,7 +13,7 @@ METHOD = (
     "A mean over replicas is unweighted. Its error is the larger of two: the standard error from "
     "the replicas' scatter, and the runs' own errors combined."
 )
-_DISAGREEMENT = 0.001  # The chance of such a scatter, below which the runs' errors are doubted.
+_DISAGREEMENT = 0.01  # The chance of such a scatter, below which the runs' errors are doubted.
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,176 @@
+"""A study from its options to its report: in replicas, and for a set length or to a precision."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from cgff.errors import InputError
+from cgff.report import format_time, write_results
+from cgff.report.text import format_observable, format_seconds, label
+from cgff.results import MAIN, Findings
+from cgff.runs import replicas
+from cgff.runs.forecast import forecast
+from cgff.runs.pacing import Extent, Look, Pace, look_at
+from cgff.runs.precision import Target, named_targets
+from cgff.runs.progress import Listener
+from cgff.runs.run import Run
+from cgff.runs.settings import Length, Means
+from cgff.runs.study import Study
+from cgff.runs.summary import summary
+from cgff.version import __version__
+
+_YEAR, _WEEK = 3.156e7, 6.048e5  # s
+_USUAL_SPEED, _BEST_SPEED = 2e7, 2e8  # Beads times steps a second: two cores, and a fast machine.
+_PATIENCE = 3  # Looks after which a figure that is out of reach ends the run.
+_LONGEST_BLANK = 20_000.0  # ps that a figure may go with no value, and no word of what it needs.
+
+
+class Execution:
+    """Input is checked when it is made, and nothing is written before `complete`."""
+
+    def __init__(
+        self,
+        study: Study,
+        out: str | Path,
+        length: Length,
+        means: Means,
+        command: str = "",
+        listener: Listener | None = None,
+    ) -> None:
+        self._study, self._length, self._command = study, length, command
+        self.run = run = Run(study, out, length, means, command, listener).planned()
+        self.targets: list[Target] = []
+        if length.precision is not None:
+            own = run.study
+            self.targets = named_targets(length.precision, own.name, own.headline, own.figures(run))
+        held = replicas.count_in(run.out)
+        self.replicas = max(length.replicas or 1, held)
+        if self.replicas > held and run.first_version != __version__:
+            raise InputError(
+                f"{run.out} was begun by cgff {run.first_version}, which may have built its start "
+                "in another way. For more replicas, choose another --out."
+            )
+        if self.replicas > 1 and not means.threads:
+            run.use_threads(replicas.threads_for(self.replicas, len(run.first)))
+        if self.targets:
+            self._check_reach()
+
+    @property
+    def expected_time(self) -> float:
+        """Of the main stage in ps, whatever the ceiling."""
+        run = self.run
+        if not self.targets:
+            return run.goal.steps * run.ensemble.timestep
+        targets = [t._replace(amount=t.amount * self.replicas**0.5) for t in self.targets]
+        time = forecast(targets, run.first, run.ensemble)
+        return max(time, 1.25 * run.goal.steps * run.ensemble.timestep)
+
+    def _check_reach(self) -> None:
+        run, time = self.run, self.expected_time
+        work = time / run.ensemble.timestep * len(run.first) * self.replicas
+        work *= run.study.effort(run) * run.engine.step_cost
+        need = f"--precision {self._length.precision} is likely to take {format_time(time, 1)}"
+        if run.ceiling < math.inf:
+            if time > 2 * run.ceiling:
+                warnings.warn(
+                    f"{need}, and the ceiling is {format_time(run.ceiling)}.", stacklevel=2
+                )
+        elif work > _YEAR * _BEST_SPEED:
+            raise InputError(
+                f"{need}, which is {format_seconds(work / _BEST_SPEED)} on a fast machine. Twice "
+                "the error takes a quarter of the time. To run anyway, give --time as a ceiling."
+            )
+        elif work > _WEEK * _USUAL_SPEED:
+            warnings.warn(
+                f"{need}, which is {format_seconds(work / _USUAL_SPEED)} on two cores. --dry-run "
+                "measures this machine.",
+                stacklevel=2,
+            )
+
+    def complete(self) -> Findings:
+        """Conduct the study, or carry it on, and write the report."""
+        run, count, reached = self.run, self.replicas, None
+        with run.opened(), replicas.replicated(run, self._study, self._length, count) as measure:
+            if count > 1:
+                run.listener.say(f"There are {count} replicas. Progress is that of the first.")
+            findings, reached = self._converge(measure) if self.targets else (measure(), None)
+            facts = summary(run.study, run.main, run.records[MAIN], self._command)
+            more = {"Replicas": str(count)} if count > 1 else {}
+            if precision := self._length.precision:
+                more["Precision"] = f"{precision}, {'reached' if reached else 'not reached'}"
+            facts = replace(facts, settings={**facts.settings, **more}, precision_reached=reached)
+            write_results(run.out, facts, findings)
+        return findings
+
+    def _converge(self, measure: Callable[[], Findings]) -> tuple[Findings, bool]:
+        run = self.run
+        pace = Pace.load(run.out) or Pace({MAIN: run.goal.steps * run.ensemble.timestep})
+        run.wanted = frozenset(target.name.partition(".")[0] for target in self.targets)
+        while True:
+            run.times = pace.times
+            findings = measure()
+            look = look_at(findings, self.targets, self._extents(), pace)
+            after = format_time(run.records[MAIN].duration)
+            reason = self._hopeless(findings, look, pace)
+            if reason or look.pace is None:
+                break
+            pace = look.pace
+            pace.save(run.out)
+            unless = ", unless the ceiling comes first" * (run.ceiling < math.inf)
+            run.listener.say(
+                f"After {after}: {_figures(look, *look.figures)}. "
+                f"About {format_seconds(look.seconds)} to go{unless}."
+            )
+        if run.study.skims:
+            run.wanted = None
+            findings = measure()
+        if reached := not (reason or look.unmet):
+            verdict = f"The precision was reached after {after}."
+        else:
+            rest = f"That may take {format_seconds(look.seconds)} more."
+            reason = reason or f"The ceiling came first: {_figures(look, *look.unmet)}. {rest}"
+            verdict = f"The precision was not reached after {after}. {reason}"
+        findings.notes.insert(0, verdict)
+        run.listener.say(verdict)
+        return findings, reached
+
+    def _extents(self) -> dict[str, Extent]:
+        run = self.run
+        rounds = self.replicas / replicas.at_once(self.replicas, run.means.threads)
+        return {
+            name: Extent(
+                record.duration,
+                run.ceiling * run.shares[name],
+                rounds * record.checkpoint.seconds / record.duration,
+            )
+            for name, record in run.records.items()
+        }
+
+    def _hopeless(self, findings: Findings, look: Look, pace: Pace) -> str:
+        """Why more time is of no use, if it is not."""
+        if absent := [target.name for target in self.targets if not target.covers(findings)]:
+            return f"This run gives no {absent[0]}."
+        if look.pace is None or self.run.ceiling < math.inf:
+            return ""
+        for name, (_, figure) in look.figures.items():
+            blank = (figure.value, figure.time_needed, figure.upper_bound) == (None, None, None)
+            if blank and self.run.records[MAIN].duration >= _LONGEST_BLANK:
+                return f"{label(name)} has no value. {figure.note or ''}".strip()
+        if pace.looks >= _PATIENCE and look.seconds > _YEAR:
+            return f"It would take {format_seconds(look.seconds)}: {_figures(look, *look.unmet)}."
+        return ""
+
+
+def _figures(look: Look, *names: str, most: int = 4) -> str:
+    """Those that lack most come first."""
+    texts = []
+    for name in sorted(names, key=lambda name: name not in look.unmet)[:most]:
+        target, figure = look.figures[name]
+        facts = [f"asked {target}"]
+        if target.is_relative and figure.value and figure.error is not None:
+            facts.insert(0, f"{100 * figure.error / abs(figure.value):.2g} %")
+        facts += ["not converged"] * (not figure.converged)
+        texts.append(f"{name} {format_observable(figure)} ({', '.join(facts)})")
+    return "; ".join(texts) + f"; and {len(names) - most} more" * (len(names) > most)
