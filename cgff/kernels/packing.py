@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from cgff.kernels.vector import FEATURES, FLOATS, HALF, INT, LANES, WIDE, Code, operation
+from cgff.kernels.vector import FEATURES, FLOATS, HALF, INT, LANES, Code, operation
 
 _BITS = [[pattern >> lane & 1 for lane in range(HALF)] for pattern in range(1 << HALF)]
 # A negative place stands for a zero.
@@ -51,7 +51,7 @@ def _permuted(code: Code, half: Any, way: str, bits: Any) -> Any:
 def pack(code: Code, array: Any, index: Any, bits: Any, vector: Any) -> Any:
     """Store the picked int32 lanes from `index`, and return their end. It may spoil LANES more."""
     build = code.builder
-    if WIDE:
+    if "+avx512f" in FEATURES:
         # The form that stores by itself is microcoded on Zen 4, and twenty times slower.
         name = f"llvm.x86.avx512.mask.compress.v{LANES}i32"
         packed = code.call(name, vector.type, vector, vector, _mask(code, bits))
@@ -67,7 +67,7 @@ def pack(code: Code, array: Any, index: Any, bits: Any, vector: Any) -> Any:
 def unpack(code: Code, array: Any, index: Any, bits: Any) -> Any:
     """The floats from `index`, one in each picked lane, and zero in the others."""
     build, zeros = code.builder, ir.Constant(code.context.get_value_type(FLOATS), None)
-    if WIDE:
+    if "+avx512f" in FEATURES:
         packed = build.load(code.address(array, 0, index, LANES), align=4)
         name = f"llvm.x86.avx512.mask.expand.v{LANES}f32"
         return code.call(name, zeros.type, packed, zeros, _mask(code, bits))

@@ -17,7 +17,7 @@ from cgff.kernels.simd import atomic_add, atomic_load, sleep_while, wake
 
 # Places on the board. The timeout has two.
 _ARRIVALS, _SLEEPERS, _SIZE, _CANCELLED, _SPINS, _TIMEOUT = 0, 1, 8, 9, 10, 11
-_MOST_SPINS = 10_000  # A few microseconds. Longer spins gain nothing, and waste a shared core.
+_MOST_SPINS = 100_000  # Tens of microseconds. More gain nothing, and waste a shared core.
 _NAP = 20_000_000  # ns; how soon a sleeping thread notices that the call was cancelled.
 
 

@@ -169,7 +169,9 @@ class Structure:
         return topology
 
     def moved(self, xyz: np.ndarray, box: np.ndarray) -> "Structure":
-        return replace(self, xyz=xyz, box=box)
+        moved = replace(self, xyz=xyz, box=box)
+        vars(moved).update(species=self.species, _bond_levels=self._bond_levels)  # For speed.
+        return moved
 
     def whole(self) -> "Structure":
         """The same structure with no molecule split across an edge of the box."""

@@ -107,6 +107,7 @@ class Stage:
                 flexible = self.ensemble.coupling == "flexible"
                 logs[1].append(thermo_header(flexible or not good.start.is_rectangular))
                 good = self._record(stepper, good, stress, logs, began)
+                began = time.perf_counter()  # That frame imported what writes it.
             done = goal.done(step, good.state.count)
             while done < goal.end:
                 stepper.follow(good)

@@ -1,6 +1,9 @@
 """Both force paths against LAMMPS."""
 
 import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lammps_oracle import lammps_reference
-from systems import cgff_command, interactions_of, membrane, needs, rms, warmed
+from systems import interactions_of, membrane, needs, rms, warmed
 
 import cgff
 from cgff.engines.single_point import single_point
 from cgff.forces.driver import Driver
 from cgff.forces.evaluation import Evaluation
 from cgff.io import read_lammps, read_structure, write_structure
+from cgff.kernels import vector
 
 MIXTURES = {
     "sphingomyelin, sterol, salt": membrane,
@@ -91,16 +95,23 @@ def test_a_triclinic_box(tmp_path):
 
 
 @pytest.mark.slow
-def test_kernels_without_avx512(tmp_path):
+def test_the_kernels_of_other_processors(tmp_path):
+    """For a generic one, with the loops for AVX-512 if this machine lacks it, and else without."""
     forcefield, structure, _ = membrane()
     write_structure(tmp_path / "frame.pdb", structure)
     expected = lammps_reference(
         forcefield, read_structure(tmp_path / "frame.pdb", forcefield), tmp_path
     )
-    done = cgff_command(
-        *("energy", tmp_path / "frame.pdb", "--model", "spica", "--platform", "tuned"),
-        *("--json", "--forces", tmp_path / "ours.txt"),
-        environment={"NUMBA_CPU_NAME": "generic"},
+    host = "+avx512f" in vector.FEATURES
+    script = (
+        f"from cgff.kernels import vector; vector.WIDE = {not host}; import cgff.cli as c; c.main()"
+    )
+    words = "energy", tmp_path / "frame.pdb", "--model=spica", "--platform=tuned", "--json"
+    done = subprocess.run(
+        [sys.executable, "-c", script, *words, "--forces", tmp_path / "ours.txt"],
+        env=os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)},
+        stdout=subprocess.PIPE,
+        check=True,
     )
     printed = json.loads(done.stdout)
     result = Evaluation(
