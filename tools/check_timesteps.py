@@ -45,27 +45,27 @@ _BILAYER = (*_SHAPE, "area_compressibility")
 _SPICA = "bilayer --model spica --temperature 323 --frame-interval 10ps"
 CASES = {
     "water": Case(
-        "liquid --model spica --lipids W:500 --temperature 303", (2, 4), ("density",), sampled=1
+        "liquid --model spica --lipids W:500 --temperature 303", (6, 10), ("density",), sampled=1
     ),
     "surface": Case(
-        "interface --model spica --lipids W:700 --temperature 303", (12, 20), ("surface_tension",)
+        "interface --model spica --lipids W:700 --temperature 303", (10, 16), ("surface_tension",)
     ),
     "dppc": Case(
-        f"{_SPICA} --lipids DPPC:60", (60, 60), (*_BILAYER, "lateral_diffusion"), sampled=4
+        f"{_SPICA} --lipids DPPC:60", (32, 60), (*_BILAYER, "lateral_diffusion"), sampled=2
     ),
     "chol": Case(
         f"{_SPICA} --lipids DPPC:42,CHOL:18",
-        (50, 55),
+        (22, 55),
         (*_BILAYER, "lateral_diffusion.DPPC", "lateral_diffusion.CHOL"),
         "--respa off --timestep 5fs",
-        sampled=10,
+        sampled=6,
     ),
     "martini": Case(
-        "bilayer --model martini --lipids DPPC:60", (20, 30), (*_BILAYER, "lateral_diffusion")
+        "bilayer --model martini --lipids DPPC:60", (12, 20), (*_BILAYER, "lateral_diffusion")
     ),
     "wang-deserno": Case(
         "bilayer --model wang-deserno --lipids POPC:60",
-        (5, 10),
+        (3, 8),
         ("area_per_lipid", "thickness", "order_parameter.POPC", "area_compressibility"),
     ),
 }

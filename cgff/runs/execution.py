@@ -17,6 +17,7 @@ from cgff.runs.precision import Target, named_targets
 from cgff.runs.progress import Listener
 from cgff.runs.run import Run
 from cgff.runs.settings import Length, Means
+from cgff.runs.short_runs import least_time
 from cgff.runs.study import Study
 from cgff.runs.summary import summary
 from cgff.version import __version__
@@ -139,11 +140,14 @@ class Execution:
     def _extents(self) -> dict[str, Extent]:
         run = self.run
         rounds = self.replicas / replicas.at_once(self.replicas, run.means.threads)
+        names = run.wanted or ()
+        least = 1.1 * max(least_time(name, run.first, run.ensemble) for name in names)
         return {
             name: Extent(
                 record.duration,
                 run.ceiling * run.shares[name],
                 rounds * record.checkpoint.seconds / record.duration,
+                least * (name == MAIN),
             )
             for name, record in run.records.items()
         }

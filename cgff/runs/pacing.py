@@ -2,7 +2,7 @@
 
 A run that ended as soon as its error looked small would favour errors that are too small by
 chance. So the figures are looked at only a few times, and a look ends the run only if the look
-before it foresaw that so long a run would do, as in Stein's two-stage sampling.
+before it set that length, and expected the error to be met there, as in Stein's two-stage sampling.
 """
 
 import json
@@ -18,17 +18,22 @@ from cgff.runs.precision import Target
 
 PACE, PACE_FORMAT = "precision.json", 1
 
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 8.0  # Of a stage, from one look to the next.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 10.0  # Of a stage, from one look to the next.
 _MARGIN = 1.2  # On the time that an error needs, since that error is itself uncertain.
-_UNKNOWN_GROWTH = 2.0
+_UNSURE_GROWTH = 1.6  # For a figure that has not converged.
+_SHARE_OF_NEED = 0.6  # Such a figure asks for twice the least time that would do.
 
 
 class Extent(NamedTuple):
-    """A stage so far, in ps, with the wall time that one of them takes in s."""
+    """A stage so far, in ps, with the wall time that one of them takes in s.
+
+    least: before that, its figures cannot have converged.
+    """
 
     time: float
     ceiling: float = math.inf
     cost: float = 1.0
+    least: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -79,13 +84,17 @@ def look_at(
         for name in target.covers(findings)
     }
     wanted = {name: stage.time for name, stage in stages.items()}
-    unmet, involved = Look(figures, None, 0.0).unmet, set[str]()
+    unmet, involved, expected = Look(figures, None, 0.0).unmet, set[str](), dict(wanted)
     for name, (target, figure) in figures.items():
         parts = findings.parts.get(name) or _shared_out(figure, stages, bool(findings.parts))
         involved |= parts.keys()
-        if name in unmet:
-            for part, time in _needed(target, figure, parts, stages).items():
-                wanted[part] = max(wanted[part], time)
+        for part, time in _for_error(target, figure, parts, stages).items():
+            wanted[part] = max(wanted[part], time)
+        for part, time in _for_convergence(figure, parts, stages).items():
+            # The count of samples behind that time is rough, so it is approached in steps.
+            step = min(time, _UNSURE_GROWTH * stages[part].time)
+            wanted[part] = max(wanted[part], step, stages[part].least)
+            expected[part] = max(expected[part], time)
     if not unmet and pace.foreseen:
         return Look(figures, None, 0.0)
     times = {}
@@ -93,7 +102,7 @@ def look_at(
         grows = wanted[name] > stage.time if unmet else name in involved
         wanted[name] = max(wanted[name], stage.time * (_LEAST_GROWTH if grows else 1))
         times[name] = max(min(wanted[name], stage.time * _MOST_GROWTH, stage.ceiling), stage.time)
-    seconds = sum((wanted[name] - stage.time) * stage.cost for name, stage in stages.items())
+    seconds = sum((max(wanted[n], expected[n]) - s.time) * s.cost for n, s in stages.items())
     if all(times[name] < stage.time * (1 + 1e-9) for name, stage in stages.items()):
         return Look(figures, None, seconds)
     return Look(figures, Pace(times, times == wanted, pace.looks + 1), seconds)
@@ -116,29 +125,34 @@ def _shared_out(
     }
 
 
-def _needed(
+def _for_error(
     target: Target,
     figure: Observable,
     parts: Mapping[str, Observable],
     stages: Mapping[str, Extent],
 ) -> dict[str, float]:
     """The time of each stage, for the least cost in all: Neyman's allocation."""
-    times = dict.fromkeys(parts, 0.0)
     errors = {name: part.error or 0.0 for name, part in parts.items()}
-    if figure.value is not None and figure.error and (total := math.hypot(*errors.values())):
-        allowed = max(target.error(figure.value), 1e-9 * figure.error)
-        rates = {
-            name: (error * figure.error / total / allowed) ** 2 * stages[name].time
-            for name, error in errors.items()
-        }
-        effort = sum(math.sqrt(rate * stages[name].cost) for name, rate in rates.items())
-        if figure.error > allowed:
-            times = {n: _MARGIN * effort * math.sqrt(r / stages[n].cost) for n, r in rates.items()}
-    if figure.converged and figure.error is not None:
-        return times
+    if figure.value is None or not figure.error or figure.error <= target.error(figure.value):
+        return {}
+    if not (total := math.hypot(*errors.values())):
+        return {name: _UNSURE_GROWTH * stages[name].time for name in parts}
+    excess = figure.error / max(target.error(figure.value), 1e-9 * figure.error)
+    rates = {name: (excess * e / total) ** 2 * stages[name].time for name, e in errors.items()}
+    effort = sum(math.sqrt(rate * stages[name].cost) for name, rate in rates.items())
+    return {name: _MARGIN * effort * math.sqrt(r / stages[name].cost) for name, r in rates.items()}
+
+
+def _for_convergence(
+    figure: Observable, parts: Mapping[str, Observable], stages: Mapping[str, Extent]
+) -> dict[str, float]:
+    if figure.converged and figure.value is not None and figure.error is not None:
+        return {}
     unsure = {name: part.time_needed for name, part in parts.items() if not part.converged}
     # Where each part has converged, what holds the figure back is the length of the whole.
-    for name, time in (unsure or dict.fromkeys(stages)).items():
-        least = _LEAST_GROWTH * stages[name].time
-        times[name] = max(times.get(name, 0.0), time or _UNKNOWN_GROWTH * stages[name].time, least)
-    return times
+    return {
+        name: max(time * _SHARE_OF_NEED, stages[name].time * _LEAST_GROWTH)
+        if time
+        else stages[name].time * _UNSURE_GROWTH
+        for name, time in (unsure or dict.fromkeys(stages)).items()
+    }

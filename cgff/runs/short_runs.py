@@ -66,7 +66,7 @@ def _with_memory(figure: Observable, memory: float, record: Record) -> Observabl
         figure = replace(figure, error=figure.error * (figure.samples / most) ** 0.5, samples=most)
     if most >= INDEPENDENT_SAMPLES:
         return figure
-    needed = max(figure.time_needed or 0.0, dropped + 1.2 * INDEPENDENT_SAMPLES * memory)
+    needed = max(figure.time_needed or 0.0, dropped + 2 * INDEPENDENT_SAMPLES * memory)
     note = too_few("By the usual memory of a bilayer's area, the run holds", most)
     return _withheld(figure, note, needed)
 

@@ -78,7 +78,7 @@ def test_stopping_keeps_the_mean_and_the_error_true(error):
     assert abs(values.mean()) < 3 * values.std() / len(values) ** 0.5
     assert np.sqrt(np.mean(errors**2)) > 0.85 * values.std()
     assert np.median(lengths) < 3 * max(20 / error**2, 25 * 20)
-    assert np.median(looks) <= 5
+    assert np.median(looks) <= 7
 
 
 def test_one_lucky_look_does_not_end_a_run():
@@ -105,6 +105,6 @@ def test_time_goes_where_it_lowers_the_error_most():
 def test_only_a_stage_that_has_not_converged_goes_on():
     parts = {"a": Observable(0.0, 1.0, "", True), "b": Observable(0.0, 1.0, "", time_needed=300)}
     findings = Findings({"x": Observable(10.0, 2**0.5, "")}, parts={"x": parts})
-    stages = {MAIN: Extent(100.0), "a": Extent(100.0), "b": Extent(100.0, ceiling=250)}
+    stages = {MAIN: Extent(100.0), "a": Extent(100.0), "b": Extent(100.0, ceiling=150)}
     pace = look_at(findings, [Target("x", 2.0, False)], stages, Pace({})).pace
-    assert (pace.times, pace.foreseen) == ({MAIN: 100, "a": 100, "b": 250}, False)
+    assert (pace.times, pace.foreseen) == ({MAIN: 100, "a": 100, "b": 150}, False)

@@ -228,3 +228,14 @@ def test_a_dry_run_shows_the_job_script_and_makes_nothing(tmp_path, system, line
     # Left to itself, dask-jobqueue has Ctrl-C exit with status 0.
     assert "jobqueue" not in getattr(signal.getsignal(signal.SIGINT), "__module__", "")
     assert not out.exists()
+
+
+def test_a_precision_reaches_each_run_and_outlasts_the_length_of_a_case(tmp_path):
+    plan = planned(
+        tmp_path,
+        'study = "bilayer"\nmodel = "sdk"\nlipids = "DPPC:64"\ntime = "9ns"\nreplicas = 2\n'
+        'precision = {thickness = "1%", area_per_lipid = 0.004}\n[[cases]]\nsteps = 50\n',
+    )
+    assert plan.points[0].length == {"precision": "thickness=1%,area_per_lipid=0.004", "steps": 50}
+    words = plan.runs[1].arguments(tmp_path)
+    assert "thickness=1%,area_per_lipid=0.004" in words and "--replicas" not in words

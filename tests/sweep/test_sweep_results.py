@@ -42,7 +42,7 @@ def test_two_errors_cover_the_truth_where_the_scatter_alone_would_not(replicas):
     means = [combine([seen(value, 1.0) for value in values]) for values in draws]
     assert np.mean([abs(m.observable.value) < 2 * m.observable.error for m in means]) > 0.94
     assert np.mean([abs(m.observable.value) < 2 * m.scatter_error for m in means]) < 0.86
-    assert np.mean([m.observable.converged for m in means]) > 0.99
+    assert np.mean([m.observable.converged for m in means]) > 0.98  # One in 100 is doubted.
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,85 @@
+"""How often figures that are marked as converged lie within two errors of the pooled mean.
+
+Each seed of a case first runs to a precision, and then on to a set length. A run carries on from
+where it stopped, and the table is made from whatever has been run so far.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from loky import ProcessPoolExecutor
+
+import cgff
+from cgff.files import write_whole
+from cgff.kernels.team import available_cores
+
+CASES: dict[str, dict[str, Any]] = {
+    "fluid": {"model": "sdk", "lipids": "DMPC:48", "temperature": 310, "time": "25ns"},
+    "cholesterol": {
+        "model": "spica",
+        "lipids": "DPPC:42,CHOL:18",
+        "temperature": 323,
+        "time": "50ns",
+    },
+}
+FIGURES = "area_per_lipid", "thickness", "area_compressibility", "lateral_diffusion"
+WAYS: dict[str, dict[str, Any]] = {"--precision 1%": {"precision": "1%"}, "a set length": {}}
+_KEPT = "calibration.json"
+
+
+def run(folder: Path, options: dict[str, Any]) -> None:
+    kept = json.loads((folder / _KEPT).read_text("utf-8")) if (folder / _KEPT).exists() else {}
+    for way in (way for way in WAYS if way not in kept):
+        found = cgff.run("bilayer", folder, threads=1, **options, **WAYS[way]).observables
+        kept[way] = {
+            name: (each.value, each.error, each.converged)
+            for name, each in found.items()
+            if name in FIGURES or name.startswith("order_parameter.")
+        }
+        write_whole(folder / _KEPT, json.dumps(kept))
+
+
+def rows(case: str, runs: list[dict[str, Any]]) -> list[str]:
+    """Each run is set against the mean of the other seeds' whole lengths."""
+    lines, longest = [], list(WAYS)[-1]
+    for name in runs[0][longest] if len(runs) > 1 else ():
+        values = np.array([each[longest][name][0] for each in runs], float)
+        cells = []
+        for way in WAYS:
+            within = [
+                abs(value - np.nanmean(np.delete(values, seed))) < 2 * error
+                for seed, (value, error, converged) in enumerate(r[way][name] for r in runs)
+                if converged
+            ]
+            cells.append(f"{sum(within)} of {len(within)}")
+        lines.append(f"| {case}, {len(runs)} seeds | {name} | {' | '.join(cells)} |")
+    return lines
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--seeds", type=int, default=20, help="With 0, only the table is made.")
+    parser.add_argument("--time", help="In place of each case's length.")
+    given = parser.parse_args()
+    length = {"time": given.time} if given.time else {}
+    with ProcessPoolExecutor(available_cores()) as pool:
+        futures = [
+            pool.submit(run, given.folder / f"{case}-{n}", CASES[case] | length | {"seed": n})
+            for case in given.cases
+            for n in range(1, given.seeds + 1)
+        ]
+        for future in futures:
+            future.result()
+    print(f"| Case | Figure | {' | '.join(WAYS)} |\n" + "| --- " * (2 + len(WAYS)) + "|")
+    for case in given.cases:
+        runs = (json.loads(p.read_text("utf-8")) for p in given.folder.glob(f"{case}-*/{_KEPT}"))
+        print(*rows(case, [each for each in runs if each.keys() == WAYS.keys()]), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
