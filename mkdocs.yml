@@ -31,6 +31,7 @@ nav:
   - tutorial.md
   - How to:
       - Run a simulation: running.md
+      - Run to a precision: convergence.md
       - Choose a study: studies.md
       - Build a start: building.md
       - Sweep over settings: sweeps.md

@@ -68,7 +68,7 @@ class Result:
         if isinstance(plot, Picture):
             return plot
         figure = figure_of(plot)
-        figure.suptitle(plot.title)
+        figure.axes[0].set_title(plot.title)
         vars(figure)["_repr_svg_"] = lambda: _svg(figure)  # Jupyter then needs no pyplot.
         return figure
 
