@@ -72,10 +72,7 @@ def _with_halo(potential: np.ndarray) -> tuple[int, int, int, np.ndarray]:
 class FieldUpdater:
     """Renews the density field of a portable System. Without that, the field stays zero.
 
-    >>> field = FieldUpdater(forcefield, topology)
-    >>> for _ in range(100):
-    ...     field.update(context)
-    ...     integrator.step(field.interval)
+    Call `update` with the Context, take `interval` steps, and repeat. docs/hpf.md has an example.
     """
 
     def __init__(self, forcefield: "ForceField | Interactions", topology: "Topology | None" = None):
