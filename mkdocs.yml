@@ -12,6 +12,7 @@ plugins:
         python:
           options:
             show_root_heading: true
+            heading_level: 3
             show_source: false
             members_order: source
             separate_signature: true
@@ -27,7 +28,7 @@ validation:
   anchors: warn
 exclude_docs: "*.json"
 nav:
-  - index.md
+  - Home: index.md
   - tutorial.md
   - How to:
       - Run a simulation: running.md

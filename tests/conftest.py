@@ -1,4 +1,5 @@
 import locale
+import os
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,11 @@ from cgff.report import page, plots
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers inherit this. Idle threads of BLAS would spin on each other's cores."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

@@ -52,7 +52,7 @@ def replicated(
     from loky import ProcessPoolExecutor
     from loky.process_executor import TerminatedWorkerError
 
-    alike = replace(study, respa=first.study.respa, frame_interval=first.study.frame_interval)
+    alike = replace(study, respa=first.study.respa, **first.kept)
     running = at_once(count, first.means.threads)
     pool = ProcessPoolExecutor(
         # Where some must wait, they take over the first one's core when it is done.

@@ -88,6 +88,7 @@ class Run:
             study, forcefield, self.engine, given
         )
         self.goal, self.ceiling = self._lengths(length)
+        self.kept: dict[str, Any] = {}
         self.keep("seed", secrets.randbelow(10**9))
         self.wanted: frozenset[str] | None = None
         self.times: Mapping[str, float] = {}  # In ps, of stages that are to outlast their share.
@@ -173,7 +174,7 @@ class Run:
         """An option as it was given, or else as the folder began with it, or else `default`."""
         values = getattr(self.study, name), self._earlier.get(name), default
         value: Any = next((value for value in values if value is not None), None)
-        self.study = replace(self.study, **{name: value})
+        self.study, self.kept[name] = replace(self.study, **{name: value}), value
         return value
 
     def start(self) -> Structure:

@@ -13,6 +13,9 @@ class Liquid(Study):
     start_shape, usual_coupling = "liquid", "isotropic"
     headline = ("density",)
 
+    def figures(self, run: Run) -> dict[str, tuple[str, ...]]:
+        return {} if all(m.is_lipid for m in run.first.species) else {"density": ()}
+
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()
         return record.analyse(Density(record.structure), RadialDistribution(record.structure))

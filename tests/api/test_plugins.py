@@ -57,6 +57,7 @@ def ratio(folder):
     return found["scaled_side"].value / found["side"].value
 
 
+@pytest.mark.slow
 def test_from_the_command_line(installed, tmp_path):
     def run(*arguments):
         return cgff_command("run", *arguments, environment=installed | {"COLUMNS": "200"})

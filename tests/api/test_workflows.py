@@ -3,6 +3,7 @@
 import runpy
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,9 +17,11 @@ WORKFLOWS = Path(__file__).parents[2] / "workflows"
     "name", [*catalogue(), "wang-deserno-assembly", "lime-assembly", "closure"]
 )
 def test_each_workflow_has_settings_that_its_study_takes(name, monkeypatch, tmp_path):
-    def check(run):
+    def check(study, out, length, means, *_):
+        run = cgff.Run(study, out, length, means)
         run.forcefield.check_mixture(map(run.forcefield.molecule, run.study.lipids or ()))
         folders.append(run.out)
+        return SimpleNamespace(complete=list)
 
     def of_a_file(study, out, *, time, progress, **options):
         make_study(study, **options)
@@ -26,7 +29,7 @@ def test_each_workflow_has_settings_that_its_study_takes(name, monkeypatch, tmp_
 
     folders = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cgff.Run, "execute", check)
+    monkeypatch.setattr("cgff.api.running.Execution", check)
     monkeypatch.setattr("cgff.api.running.open_run", str)
     if name == "crystal":
         monkeypatch.setattr(cgff, "run", of_a_file, raising=False)

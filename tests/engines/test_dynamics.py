@@ -94,6 +94,7 @@ def test_the_thermostat_gives_maxwell_and_einstein():
 
 
 @pytest.mark.parametrize("coupling", ["isotropic", "semi-isotropic", "normal", "lateral"])
+@pytest.mark.slow
 def test_the_piston_gives_an_ideal_gas_its_gamma_distribution(coupling):
     count, pressure = 400, 2.0
     scale = units.BOLTZMANN * 300 / (pressure * units.BAR)

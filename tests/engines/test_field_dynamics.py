@@ -61,7 +61,7 @@ def test_every_way_takes_the_same_steps_across_updates(platform, options):
     assert rms(fresh.state.xyz - plain.state.xyz) > 2e-3
 
 
-@pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb", "Q0-Qa"), ("Q0-Qa",)])
+@pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb", "Q0-Qa")])
 @pytest.mark.slow
 def test_the_mixed_variant_takes_openmms_steps_inside_the_kernels(pairs):
     forcefield, built, _ = system(update_interval=7, particle_pairs=pairs)

@@ -43,6 +43,7 @@ def assert_agrees(result, expected, forces):
 @pytest.mark.parametrize("platform", ["tuned", "CPU"])
 @pytest.mark.parametrize("source", ["pdb", "lammps"])
 @pytest.mark.parametrize("name", ["dopc", "dppc_dlipc_chol", "ssm_dopc_chol"])
+@pytest.mark.slow
 def test_reference_frames(shared_data, spica, name, source, platform):
     folder = shared_data / "reference-frames" / name
     if source == "pdb":

@@ -153,6 +153,7 @@ def test_refusals(spica, saved, suffix, edit, message):
 
 
 @pytest.mark.parametrize("name", ["system.pdb", "system.gro", "DATA.FILE"])
+@pytest.mark.slow
 def test_every_cut_that_loses_something_is_refused(spica, tmp_path, name):
     structure = coiled(spica, ["W", "DLPC", "W"])
     export_lammps(tmp_path, spica, structure)

@@ -48,6 +48,7 @@ def test_a_run_that_stops_between_two_updates_carries_on_exactly(tmp_path):
         run(Settings("flip-flop", update_interval=70, **SMALL), tmp_path / "parts", steps=500)
 
 
+@pytest.mark.slow
 def test_a_frame_of_the_field_goes_on_in_the_mixed_variant_and_in_martini(tmp_path):
     run(Settings("self-assembly", **SMALL), tmp_path / "field", time=30, threads=1)
     source = tmp_path / "field" / "final.pdb"

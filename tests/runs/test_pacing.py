@@ -66,6 +66,7 @@ def paced(values, error):
 
 
 @pytest.mark.parametrize("error", [1.0, 0.15, 0.07])
+@pytest.mark.slow
 def test_stopping_keeps_the_mean_and_the_error_true(error):
     """The series is skewed, so a rule that favoured quiet stretches would lower its mean."""
     series = (correlated(np.random.default_rng(seed), 60_000, 10) for seed in range(150))

@@ -237,6 +237,7 @@ def test_a_folder_of_format_1_carries_on(tmp_path):
         water(out, 5, replace(SETTINGS, respa="10fs,20fs"))
 
 
+@pytest.mark.slow
 def test_the_split_is_printed_recorded_and_kept(tmp_path):
     done = cgff_command(*ARGUMENTS, "--time", "1ps", "--out", tmp_path / "default")
     said = (

@@ -14,12 +14,15 @@ from cgff.analysis.mechanics.elasticity import (
     large_patch_rupture,
     line_tension,
     rupture,
+    shares,
     stretching_modulus,
 )
 from cgff.io import write_structure
 from cgff.results import Observable
+from cgff.runs.run import Run
+from cgff.runs.settings import Length, Means
 from cgff.runs.starts import facing_z
-from cgff.studies import Settings, catalogue, run
+from cgff.studies import Settings, catalogue, make_study, run
 from cgff.studies.self_assembly import coupling_for
 
 
@@ -50,6 +53,7 @@ def test_a_short_run_says_why_it_has_no_figure(tmp_path, name, observable):
 
 
 SMALLEST = {
+    "liquid": {"lipids": {"W": 400}},
     "interface": {"lipids": {"W": 500}},
     "free-energy": {"solute": "CHOL", "windows": 4},
     "monolayer": {"areas": (0.9,)},
@@ -60,9 +64,18 @@ SMALLEST = {
 
 
 @pytest.mark.parametrize("name", [name for name in catalogue() if name != "crystal"])
+@pytest.mark.filterwarnings("ignore:.*the ceiling is")
 def test_a_single_step_still_ends_in_a_report(tmp_path, name, brief_start):
-    found = study(name, tmp_path, time=0.01, **SMALLEST.get(name, {}))
-    assert not any(entry["converged"] and entry["error"] for entry in found.values())
+    """It has each figure that the study offers to --precision, and none has converged."""
+    options = {"model": "spica", "lipids": {"DOPC": 40}, "seed": 1} | SMALLEST.get(name, {})
+    study = make_study(name, **options)
+    offered = study.figures(Run(study, tmp_path, Length(steps=1), Means()).planned())
+    precision = dict.fromkeys(offered, "5%") or None
+    result = cgff.run(name, tmp_path, steps=1, threads=1, precision=precision, **options)
+    assert not any(figure.converged and figure.error for figure in result.observables.values())
+    assert result.precision_reached is (False if offered else None)
+    assert offered.keys() <= {key.partition(".")[0] for key in result.observables}
+    assert bool(offered) == (name not in ("cooling", "vesicle"))  # That one is a micelle.
 
 
 @pytest.mark.parametrize("name", ["bilayer", "self-assembly", "tension", "undulation", "flip-flop"])
@@ -184,3 +197,13 @@ def test_two_edges_of_30_piconewtons():
     # 60 pN over a section of 100 nm^2 is 6e5 Pa.
     found = line_tension(range(9), np.tile([12.5, 4, 8], (9, 1)), np.tile([1, 1 - 6, 1], (9, 1)))
     assert found.value == pytest.approx(30)
+
+
+def test_the_stages_shares_make_up_the_error_of_the_stretching_modulus():
+    points = [
+        Stretch(area, Observable(250 * (area / 0.6 - 1), error, "mN/m", True), stage=str(area))
+        for area, error in ((0.59, 1.0), (0.61, 2.0), (0.63, 1.5))
+    ]
+    errors = {stage: share.error for stage, share in shares(points).items()}
+    assert np.hypot.reduce([*errors.values()]) == pytest.approx(stretching_modulus(points)[0].error)
+    assert errors["0.61"] < errors["0.59"] / 3  # The middle of a line hardly fixes its slope.

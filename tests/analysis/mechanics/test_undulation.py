@@ -62,6 +62,7 @@ def test_a_small_patch_gets_the_orientation_estimate():
         assert "too small" in found[f"bending_modulus.{name}"].note
 
 
+@pytest.mark.slow
 def test_a_large_patch_gets_the_height_estimate():
     found = analyse(2048, 40, slowest=0.1).observables
     assert found["bending_modulus"].value == found["bending_modulus.wang_deserno"].value

@@ -37,7 +37,9 @@ def test_compressibility_is_recovered_within_its_error():
     found = [area_compressibility(*elastic_boxes(seed), 300) for seed in range(80)]
     results = [findings.observables["area_compressibility"] for findings in found]
     assert np.mean([r.value for r in results]) == pytest.approx(250, rel=0.025)
-    assert np.mean([abs(r.value - 250) < r.error for r in results]) == pytest.approx(0.68, abs=0.16)
+    # The error is the larger of two estimates, so it errs on the safe side.
+    assert 1 < np.mean([r.error for r in results]) / np.std([r.value for r in results]) < 1.4
+    assert np.mean([abs(r.value - 250) < 2 * r.error for r in results]) > 0.9
 
 
 @pytest.mark.parametrize(
