@@ -51,17 +51,17 @@ CASES = {
         "interface --model spica --lipids W:700 --temperature 303", (10, 16), ("surface_tension",)
     ),
     "dppc": Case(
-        f"{_SPICA} --lipids DPPC:60", (32, 60), (*_BILAYER, "lateral_diffusion"), sampled=2
+        f"{_SPICA} --lipids DPPC:60", (21, 60), (*_BILAYER, "lateral_diffusion"), sampled=6
     ),
     "chol": Case(
         f"{_SPICA} --lipids DPPC:42,CHOL:18",
-        (22, 55),
+        (16.6, 55),
         (*_BILAYER, "lateral_diffusion.DPPC", "lateral_diffusion.CHOL"),
         "--respa off --timestep 5fs",
         sampled=6,
     ),
     "martini": Case(
-        "bilayer --model martini --lipids DPPC:60", (12, 20), (*_BILAYER, "lateral_diffusion")
+        "bilayer --model martini --lipids DPPC:60", (8, 16), (*_BILAYER, "lateral_diffusion")
     ),
     "wang-deserno": Case(
         "bilayer --model wang-deserno --lipids POPC:60",
@@ -70,7 +70,6 @@ CASES = {
     ),
 }
 _SAMPLE_STEPS = 120  # It ends just before a draw of the kinetic energy, in every default split.
-_OTHER_STATES = 1.0  # ns at a second temperature, and at a second pressure.
 
 
 def run(name: str, folder: Path, kinds: list[str]) -> None:
@@ -126,8 +125,8 @@ def sample(run_folder: Path, time: float, out: Path) -> None:
         types=system.type_names,
         states=[(own.temperature, 1.0), (warmer, 1.0), (own.temperature, pressed)],
         own=first,
-        warmer=series(replace(own, temperature=warmer), _OTHER_STATES),
-        pressed=series(replace(own, pressure=pressed), _OTHER_STATES),
+        warmer=series(replace(own, temperature=warmer), time),
+        pressed=series(replace(own, pressure=pressed), time),
     )
 
 
