@@ -150,11 +150,9 @@ def comparison(name: str, folder: Path, kind: str) -> list[str]:
             for o in (a, b)
         ]
         change, error = b["value"] - a["value"], np.hypot(a["error"], b["error"])
-        unit = f"{'1e-7 ' * (scale > 1)}{a['unit']}"
+        figure = f"{observable}, {'1e-7 ' * (scale > 1)}{a['unit']}".rstrip(", ")
         cells += [f"{_shown(100 * change / a['value'], 100 * error / a['value'])} %"]
-        rows.append(
-            f"| {name} | {observable}, {unit} | {' | '.join(cells)} | {change / error:+.1f} |"
-        )
+        rows.append(f"| {name} | {figure} | {' | '.join(cells)} | {change / error:+.1f} |")
     return rows
 
 
