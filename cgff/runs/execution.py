@@ -12,7 +12,7 @@ from cgff.report.text import format_observable, format_seconds, label
 from cgff.results import MAIN, Findings
 from cgff.runs import replicas
 from cgff.runs.forecast import forecast
-from cgff.runs.pacing import Extent, Look, Pace, look_at
+from cgff.runs.pacing import LEAST_GROWTH, Extent, Look, Pace, look_at
 from cgff.runs.precision import Target, named_targets
 from cgff.runs.progress import Listener
 from cgff.runs.run import Run
@@ -66,7 +66,7 @@ class Execution:
             return run.goal.steps * run.ensemble.timestep
         targets = [t._replace(amount=t.amount * self.replicas**0.5) for t in self.targets]
         time = forecast(targets, run.first, run.ensemble)
-        return max(time, 1.25 * run.goal.steps * run.ensemble.timestep)
+        return max(time, LEAST_GROWTH * run.goal.steps * run.ensemble.timestep)
 
     def _check_reach(self) -> None:
         run, time = self.run, self.expected_time
@@ -92,7 +92,7 @@ class Execution:
 
     def complete(self) -> Findings:
         """Conduct the study, or carry it on, and write the report."""
-        run, count, reached = self.run, self.replicas, None
+        run, count = self.run, self.replicas
         with run.opened(), replicas.replicated(run, self._study, self._length, count) as measure:
             if count > 1:
                 run.listener.say(f"There are {count} replicas. Progress is that of the first.")
@@ -168,7 +168,7 @@ class Execution:
 
 
 def _figures(look: Look, *names: str, most: int = 4) -> str:
-    """Those that lack most come first."""
+    """Those that have not met their target come first."""
     texts = []
     for name in sorted(names, key=lambda name: name not in look.unmet)[:most]:
         target, figure = look.figures[name]

@@ -18,7 +18,7 @@ from cgff.runs.precision import Target
 
 PACE, PACE_FORMAT = "precision.json", 1
 
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 10.0  # Of a stage, from one look to the next.
+LEAST_GROWTH, _MOST_GROWTH = 1.25, 10.0  # Of a stage, from one look to the next.
 _MARGIN = 1.2  # On the time that an error needs, since that error is itself uncertain.
 _UNSURE_GROWTH = 1.6  # For a figure that has not converged.
 _SHARE_OF_NEED = 0.6  # Such a figure asks for twice the least time that would do.
@@ -100,7 +100,7 @@ def look_at(
     times = {}
     for name, stage in stages.items():
         grows = wanted[name] > stage.time if unmet else name in involved
-        wanted[name] = max(wanted[name], stage.time * (_LEAST_GROWTH if grows else 1))
+        wanted[name] = max(wanted[name], stage.time * (LEAST_GROWTH if grows else 1))
         times[name] = max(min(wanted[name], stage.time * _MOST_GROWTH, stage.ceiling), stage.time)
     seconds = sum((max(wanted[n], expected[n]) - s.time) * s.cost for n, s in stages.items())
     if all(times[name] < stage.time * (1 + 1e-9) for name, stage in stages.items()):
@@ -151,7 +151,7 @@ def _for_convergence(
     unsure = {name: part.time_needed for name, part in parts.items() if not part.converged}
     # Where each part has converged, what holds the figure back is the length of the whole.
     return {
-        name: max(time * _SHARE_OF_NEED, stages[name].time * _LEAST_GROWTH)
+        name: max(time * _SHARE_OF_NEED, stages[name].time * LEAST_GROWTH)
         if time
         else stages[name].time * _UNSURE_GROWTH
         for name, time in (unsure or dict.fromkeys(stages)).items()

@@ -23,7 +23,7 @@ from cgff.runs.settings import Length, Means
 from cgff.runs.study import Study
 
 _MOST_CURVES = 8
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def count_in(folder: Path) -> int:
@@ -59,7 +59,7 @@ def replicated(
         running - 1 if running == count else running,
         initializer=_serve,
         initargs=(os.getpid(),),
-        env=_ONE_THREAD,
+        env=ONE_THREAD,
     )
 
     def measure() -> Findings:

@@ -73,6 +73,7 @@ class Cholesterol(Study):
         record = run.simulate(partial(self._build, run.forcefield))
         sterol, series = self._series(run.forcefield)
         given, points, others = next(iter(series)), {}, Findings()
+        offered = self.figures(run)
         for share, counts in series.items():
             built = partial(build_start, "bilayer", run.forcefield, replace(self, lipids=counts))
             name, coupling = f"fraction{share:.3f}", record.ensemble.coupling
@@ -83,7 +84,7 @@ class Cholesterol(Study):
                 more += [*[SterolMap()] * has_faces(structure), InPlaneDistribution(structure)]
             points[share] = allow_for_length(packing(structure, stage.frames(), *more), stage)
             for figure, each in points[share].observables.items() if share != given else ():
-                if figure in self.figures(run) or figure.startswith(("order_parameter.", "tilt.")):
+                if figure in offered or figure.startswith(("order_parameter.", "tilt.")):
                     others.observables[key := f"{figure}.{share:.3g} {sterol}"] = each
                     others.parts[key] = {name: each}
         shares = sorted(points)

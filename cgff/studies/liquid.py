@@ -1,5 +1,6 @@
 """A bulk liquid: its density and its radial distribution functions."""
 
+from cgff.analysis.frames.box import is_solvent_free
 from cgff.analysis.structure.density import Density
 from cgff.analysis.structure.rdf import RadialDistribution
 from cgff.results import Findings
@@ -14,7 +15,7 @@ class Liquid(Study):
     headline = ("density",)
 
     def figures(self, run: Run) -> dict[str, tuple[str, ...]]:
-        return {} if all(m.is_lipid for m in run.first.species) else {"density": ()}
+        return {} if is_solvent_free(run.first) else {"density": ()}
 
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()

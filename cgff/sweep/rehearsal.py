@@ -17,17 +17,14 @@ from cgff.runs.system import prescribe_2011
 from cgff.sweep.plan import Run
 
 
-def _starts(folder: Path) -> int:
-    return len(stored["starts"]) if (stored := read_stored(folder)) else 0
-
-
 def rehearse(run: Run, folder: Path, of_2011: bool = False) -> None:
     """`folder` is the run's own, and is only read. of_2011: see `prescribe_2011`."""
     with tempfile.TemporaryDirectory(prefix="cgff-") as name:
-        scratch, earlier = Path(name), 0
+        scratch, earlier = Path(name), None
         with suppress(InputError):  # A damaged folder is the failure of that run alone.
-            earlier = _starts(folder)
-        if earlier and (folder / CHECKPOINT).exists():  # Then its start is not built again.
+            earlier = read_stored(folder)
+        # A run that has begun does not have its start built again.
+        if earlier and earlier["starts"] and (folder / CHECKPOINT).exists():
             shutil.copyfile(folder / SETTINGS, scratch / SETTINGS)
             (scratch / CHECKPOINT).symlink_to(folder / CHECKPOINT)
         if of_2011:

@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cgff.runs.replicas import ONE_THREAD
 from cgff.version import __version__
 
 CHILD: tuple[str, ...] = (sys.executable, "-P", "-m", "cgff.cli.child")
 
-_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STOPPED = (128 + signal.SIGINT, 128 + signal.SIGTERM, -signal.SIGINT, -signal.SIGTERM)
 
 _taken: set[int] = set()  # This worker's GPUs in use. Dask counts them, but does not name them.
@@ -91,7 +91,7 @@ def environment(inherited: Mapping[str, str], threads: int, device: int | None) 
     cuda, hip, opencl = "CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL"
     return {
         **inherited,
-        **dict.fromkeys(_THREAD_POOLS, "1"),
+        **ONE_THREAD,
         **dict.fromkeys(("OPENMM_CPU_THREADS", "POCL_MAX_PTHREAD_COUNT"), str(threads)),
         cuda: among(cuda),
         # AMD's runtimes count among the devices that ROCR_VISIBLE_DEVICES leaves them.
