@@ -1,7 +1,7 @@
 """Which lipids go into which leaflet, and where in it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -31,13 +31,17 @@ def split(whole: Leaflet) -> tuple[Counter[Molecule], Counter[Molecule]]:
 
 
 def flat(
-    upper: Leaflet, lower: Leaflet, core: Core, rng: np.random.Generator
+    upper: Leaflet,
+    lower: Leaflet,
+    core: Core,
+    rng: np.random.Generator,
+    stripe: Collection[Molecule] = (),
 ) -> dict[Molecule, np.ndarray]:
     """The lipids of two leaflets on either face of a bilayer's core."""
     x, y, z = core.lengths
     blocks: dict[Molecule, list[np.ndarray]] = {}
     for leaflet, tilt in ((upper, 0.0), (lower, np.pi)):
-        for lipid, sites in _spread(leaflet, x, y, rng).items():
+        for lipid, sites in spread(leaflet, x, y, rng, stripe).items():
             feet = np.column_stack([sites, np.full(len(sites), z / 2)])
             turns = rotations_about(1, np.full(len(sites), tilt))
             depth = leaflet.core_volume / (x * y)
@@ -51,7 +55,7 @@ def rolled(leaflet: Leaflet, core: Strip, rng: np.random.Generator) -> dict[Mole
     face, edge = 2 * core.half_width, np.pi * core.radius / 2
     corners = np.cumsum([0, face, edge, face, edge])
     blocks = {}
-    for lipid, sites in _spread(leaflet, corners[-1], core.lengths[1], rng).items():
+    for lipid, sites in spread(leaflet, corners[-1], core.lengths[1], rng).items():
         around, y = sites.T
         x = np.interp(around, corners, core.half_width * np.array([-1, 1, 1, -1, -1]))
         tilts = np.interp(around, corners, np.pi * np.array([0, 0, 1, 1, 2]))
@@ -94,11 +98,20 @@ def leaflet_of(forcefield: ForceField, counts: Mapping[Molecule, int], what: str
     return Leaflet.of(forcefield, lipids)
 
 
-def _spread(
-    leaflet: Leaflet, width: float, length: float, rng: np.random.Generator
+def spread(
+    leaflet: Leaflet,
+    width: float,
+    length: float,
+    rng: np.random.Generator,
+    stripe: Collection[Molecule] = (),
 ) -> Mapping[Molecule, np.ndarray]:
-    """Points of a periodic rectangle in rows, species at random, each with its share of area."""
+    """Points of a periodic rectangle in rows, species at random, each with its share of area.
+
+    The species of `stripe` fill the first rows.
+    """
     species, areas = shuffled(leaflet, rng)
+    later = np.array([lipid not in stripe for lipid in leaflet.counts])[species]
+    species, areas = (each[np.argsort(later, kind="stable")] for each in (species, areas))
     rows = int(np.clip(round(np.sqrt(len(species) * length / width)), 1, len(species)))
     sites, start = [], 0.0
     for row in np.array_split(areas / areas.sum(), rows):

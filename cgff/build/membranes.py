@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from cgff.build.contents import EMPTY_GAP, HYDRATION, Contents
 from cgff.build.core import Core, Strip
 from cgff.build.leaflets import flat, leaflet_of, rolled, split
 from cgff.build.packing import pack
+from cgff.build.rest_areas import rest_area
 from cgff.build.sizes import Leaflet, total_volume
 from cgff.errors import InputError
 from cgff.model import ForceField
@@ -24,6 +25,7 @@ _MISMATCH = 1.1
 _STRETCHED = 1.3
 _MOST_STRETCHED = 2.0
 _MOST_COMPRESSED = 0.95
+_WATER_LAYER = 3.2  # nm. With it, the heads stay a cutoff from those of the next bilayer.
 # Distances between a ribbon and its periodic image, in cutoffs.
 _RIBBON_GAP = 2.0
 _LEAST_RIBBON_GAP = 1.0
@@ -39,14 +41,18 @@ def bilayer(
     area_per_lipid: Any = None,
     box: Any = None,
     seed: int = 0,
+    temperature: Any = None,
+    stripe: Collection[str] = (),
 ) -> Structure:
     """A periodic bilayer of `lipids`, split evenly over the leaflets and mixed at random.
 
     lower: the lower leaflet, in which case `lipids` is the upper one.
     water: a count of beads. By default it hydrates the lipids fully, or fills `box`.
     salt: in mol per litre of water. Counter-ions are added to it.
-    area_per_lipid: in nm^2, sterols counted. By default it is estimated from the tails.
+    area_per_lipid: in nm^2, sterols counted. By default it is the model's own.
     box: three lengths in nm, which fix the area as well.
+    temperature: in K, for which that area is taken. By default it is the model's.
+    stripe: lipids that lie apart from the others, in one band along x in both leaflets.
     """
     rng, lengths = generator(seed), box_lengths(forcefield, box)
     first = molecule_counts(forcefield, lipids)
@@ -54,15 +60,23 @@ def bilayer(
     contents = Contents.of(forcefield, first + second, water, salt)
     whole = leaflet_of(forcefield, contents.named, "A bilayer")
     count = contents.lipids.total()
-    area = _area(whole, count, area_per_lipid, lengths)
+    top, bottom = split(whole) if lower is None else (first, second)
+    leaflets = leaflet_of(forcefield, top, "A leaflet"), leaflet_of(forcefield, bottom, "A leaflet")
+    at_rest = [rest_area(forcefield, leaflet, temperature) for leaflet in leaflets]
+    least = (2 * forcefield.cutoff) ** 2
+    if lengths is None and area_per_lipid is None:
+        floor = max(_MOST_COMPRESSED * whole.least_area / 2, min(whole.area / 2, 1.001 * least))
+        area = max(sum(at_rest) / 2, floor)
+    else:
+        area = _given_area(whole, count, area_per_lipid, lengths)
     if lengths is None:
-        if area < (least := (2 * forcefield.cutoff) ** 2):
+        if area < least:
             raise InputError(
                 f"{count} lipids make a bilayer {math.sqrt(area):.3g} nm wide, and each side must "
                 f"be at least two cutoffs, {2 * forcefield.cutoff:g} nm. Use at least "
                 f"{math.ceil(count * least / area)} lipids."
             )
-        counts = contents.counts(HYDRATION * count)
+        counts = contents.counts(max(HYDRATION * count, _WATER_LAYER * area))
         height = total_volume(forcefield, counts) / area
         height += EMPTY_GAP * forcefield.cutoff if forcefield.solvent is None else 0.0
         if height < 2 * forcefield.cutoff:
@@ -79,11 +93,10 @@ def bilayer(
                 f"The box is {lengths[2]:g} nm high, and the bilayer is about {thickness:.3g} nm "
                 "thick. Use a higher box."
             )
-    top, bottom = split(whole) if lower is None else (first, second)
-    leaflets = leaflet_of(forcefield, top, "A leaflet"), leaflet_of(forcefield, bottom, "A leaflet")
-    _check_leaflets(*leaflets, area)
+    _check_leaflets([leaflet.area for leaflet in leaflets], at_rest, area)
     core = Core(lengths, whole.core_volume / (2 * area))
-    return pack(forcefield, counts, lengths, rng, flat(*leaflets, core, rng), core)
+    placed = flat(*leaflets, core, rng, [forcefield.molecule(name) for name in stripe])
+    return pack(forcefield, counts, lengths, rng, placed, core)
 
 
 def ribbon(
@@ -146,14 +159,14 @@ def ribbon(
     return pack(forcefield, counts, lengths, rng, rolled(whole, core, rng), core)
 
 
-def _area(whole: Leaflet, count: int, area_per_lipid: Any, lengths: np.ndarray | None) -> float:
+def _given_area(
+    whole: Leaflet, count: int, area_per_lipid: Any, lengths: np.ndarray | None
+) -> float:
     """The area of the box."""
-    if lengths is None and area_per_lipid is None:
-        return whole.area / 2
     check_box_or_area(lengths, area_per_lipid)
     if lengths is None:
         each = amount(area_per_lipid, "The area per lipid", unit.nanometer**2)
-        source, remedy = "The area per lipid is", "Leave it out for the estimate."
+        source, remedy = "The area per lipid is", "Leave it out for the model's own."
     else:
         each = 2 * lengths[0] * lengths[1] / count
         source = f"With {count} lipids, the box gives an area per lipid of"
@@ -168,13 +181,12 @@ def _area(whole: Leaflet, count: int, area_per_lipid: Any, lengths: np.ndarray |
     return each * count / 2
 
 
-def _check_leaflets(upper: Leaflet, lower: Leaflet, area: float) -> None:
-    small, large = sorted((upper.area, lower.area))
-    facts = (
-        f"The upper leaflet takes about {upper.area:.1f} nm^2 and the lower {lower.area:.1f} nm^2."
-    )
-    remedy = f"Put about {large / small - 1:.0%} more lipids into the smaller one."
-    if area > _MOST_STRETCHED * small * _MISMATCH or large > _MOST_STRETCHED * small:
+def _check_leaflets(estimates: list[float], at_rest: list[float], area: float) -> None:
+    """The areas of the upper and the lower leaflet, by their tails and as the model has them."""
+    excess = max(at_rest) / min(at_rest)
+    facts = "The upper leaflet takes about {:.1f} nm^2 and the lower {:.1f} nm^2.".format(*at_rest)
+    remedy = f"Put about {excess - 1:.0%} more lipids into the smaller one."
+    if max(area / _MISMATCH, *estimates) > _MOST_STRETCHED * min(estimates):
         raise InputError(f"{facts} They cannot share one box. {remedy}")
-    if large > _MISMATCH * small:
+    if excess > _MISMATCH:
         warnings.warn(f"{facts} The bilayer will be under stress. {remedy}", stacklevel=3)

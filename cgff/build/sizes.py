@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Leaflet:
     core_volume: of all the tails. least_area: of the whole leaflet with every tail stretched.
     """
 
-    counts: Mapping[Molecule, int]
+    counts: Mapping[Molecule, Any]
     areas: Mapping[Molecule, float]
     core_volume: float
     least_area: float
@@ -80,7 +81,7 @@ class Leaflet:
         return sum(self.areas[lipid] * count for lipid, count in self.counts.items())
 
     @classmethod
-    def of(cls, forcefield: ForceField, counts: Mapping[Molecule, int]) -> "Leaflet":
+    def of(cls, forcefield: ForceField, counts: Mapping[Molecule, float]) -> "Leaflet":
         """A lipid's area is the volume of its tails over the depth that they reach."""
         sterol = sum(n for m, n in counts.items() if m.kind == "sterol") / sum(counts.values())
         order = min(1.0, sterol / _ORDERING_STEROL)

@@ -26,6 +26,16 @@ class Published:
 
 
 @dataclass(frozen=True)
+class RestArea:
+    """The model's own area per lipid, in nm^2 with sterols counted, from which bilayers start."""
+
+    molecule: str
+    sterol_share: float
+    temperature: float
+    area: float
+
+
+@dataclass(frozen=True)
 class Definition:
     """pairs: by the two bead types in sorted order, with any mixing rule applied.
 
@@ -64,6 +74,7 @@ class Definition:
     near_cutoff: float | None = None
     near_interval: float | None = None
     far_interval: float | None = None
+    rest_areas: tuple[RestArea, ...] = ()
 
     @property
     def is_event_driven(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from cgff import units
 from cgff.errors import InputError, unknown
-from cgff.model.definition import Definition, Published, pair_key
+from cgff.model.definition import Definition, Published, RestArea, pair_key
 from cgff.model.espresso import espresso_files, espresso_header, read_espresso_folder
 from cgff.model.field import DensityField, chi_by_rule
 from cgff.model.mixing import mixed_pairs
@@ -136,6 +136,7 @@ def read_definition(folder: Path) -> Definition:
     sources: dict[str, str] = {}
     cite: list[str] = []
     published: list[Published] = []
+    rest_areas: list[RestArea] = []
     field: dict[str, Any] = {}
     for layer, header in lineage(folder):
         length = length_unit(header)
@@ -160,6 +161,7 @@ def read_definition(folder: Path) -> Definition:
         if absent := set(cite) - set(sources):
             raise header.error(f"cite names {', '.join(sorted(absent))}, which [sources] lacks.")
         published += _read_published(layer / "published.csv")
+        rest_areas += _read_rest_areas(layer / "rest_areas.csv")
         entries |= molecule_entries(layer, length)
     if "cutoff" not in settings:
         raise header.error("cutoff is missing.")
@@ -190,6 +192,7 @@ def read_definition(folder: Path) -> Definition:
         sources=sources,
         cite=tuple(dict.fromkeys(cite)),
         published=tuple(published),
+        rest_areas=tuple(rest_areas),
         **settings,
     )
 
@@ -246,3 +249,12 @@ def _read_published(path: Path) -> Iterator[Published]:
             unit=row.text("unit"),
             source=row.text("source"),
         )
+
+
+def _read_rest_areas(path: Path) -> Iterator[RestArea]:
+    for row in read_csv(path, ["molecule", "sterol_share", "temperature", "area"]):
+        if (share := row.number("sterol_share", 0)) >= 1:
+            raise row.error(f"sterol_share is a mole fraction under 1, not {share:g}.")
+        if not 0.1 <= (area := row.number("area")) <= 5:
+            raise row.error(f"area is in nm^2 for one lipid, from 0.1 to 5, not {area:g}.")
+        yield RestArea(row.text("molecule"), share, row.positive("temperature"), area)

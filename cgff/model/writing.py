@@ -49,6 +49,7 @@ _HEADERS = {
     "pair_tables.csv": "type1,type2,r,energy,force",
     "cohesion.csv": "type1,type2,epsilon,start,width",
     "published.csv": "molecule,temperature,observable,value,error,unit,source",
+    "rest_areas.csv": "molecule,sterol_share,temperature,area",
 }
 
 
@@ -78,10 +79,11 @@ def write_folder(definition: Definition, path: str | Path) -> Path:
         for term in molecule.tethers
     ]
     tables["published.csv"] = [astuple(value) for value in definition.published]
+    tables["rest_areas.csv"] = [astuple(area) for area in definition.rest_areas]
 
     make_folder(folder := Path(path))
     # With model.toml gone first and back last, a kill leaves no mixture of two models that runs.
-    for name in ("model.toml", "published.csv", *TABLES):
+    for name in ("model.toml", "published.csv", "rest_areas.csv", *TABLES):
         (folder / name).unlink(missing_ok=True)
     for name, table in tables.items():
         if table:
