@@ -33,6 +33,7 @@ nav:
   - How to:
       - Run a simulation: running.md
       - Run to a precision: convergence.md
+      - Slow figures: slow-figures.md
       - Choose a study: studies.md
       - Build a start: building.md
       - Sweep over settings: sweeps.md
@@ -56,6 +57,7 @@ nav:
       - Shapes, undulations, flip-flop: estimators.md
   - Evidence:
       - validation.md
+      - validation-table.md
       - performance.md
       - timesteps.md
   - Inside:

@@ -1,5 +1,6 @@
 """Starting structures for any model, with no overlaps and near their equilibrium size."""
 
+from cgff.build.buckles import buckle
 from cgff.build.crystals import crystal
 from cgff.build.discs import bicelle, micelle
 from cgff.build.liquids import liquid, mixture
@@ -10,6 +11,7 @@ from cgff.build.vesicles import vesicle, vesicle_pair
 __all__ = [
     "bicelle",
     "bilayer",
+    "buckle",
     "crystal",
     "liquid",
     "micelle",

@@ -12,8 +12,8 @@ def command(
     shape: Annotated[
         str,
         Argument(
-            help="bilayer, ribbon, monolayer, vesicle, vesicle-pair, bicelle, micelle, liquid, "
-            "slab or mixture."
+            help="bilayer, ribbon, buckle, monolayer, vesicle, vesicle-pair, bicelle, micelle, "
+            "liquid, slab or mixture."
         ),
     ],
     lipids: options.Lipids,

@@ -10,6 +10,7 @@ from cgff.results import Observable
 
 _LABELS = {
     "area_compressibility": "Area compressibility modulus",
+    "buckling_force": "Force of the buckle",
     "flip_flops": "Flip-flops",
     "flip_flop_k_d": "Rate from the centre, k_d",
     "flip_flop_k_f": "Rate to the centre, k_f",

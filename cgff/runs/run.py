@@ -259,13 +259,14 @@ class Run:
         coupling: str | None,
         share: float = 1.0,
         pull: Pull | None = None,
+        tension: float = 0.0,
     ) -> Record:
         """Another simulation, in stages/NAME, for a `share` of the main one's length."""
         main, steps = self.main, self.goal.steps
         moves = coupling if self.forcefield.solvent else coupling and without_solvent(coupling)
         protocol = replace(
             main.protocol,
-            ensemble=replace(main.ensemble, coupling=moves, tension=0.0),
+            ensemble=replace(main.ensemble, coupling=moves, tension=tension),
             seed=derived_seed(main.protocol.seed, crc32(name.encode())),
             pull=(lambda _: pull) if pull else None,
         )

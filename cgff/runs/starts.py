@@ -18,6 +18,7 @@ from cgff.runs.study import Study
 SHAPES = {
     "bilayer": ("lower", "area"),
     "ribbon": (),
+    "buckle": ("area",),
     "liquid": (),
     "mixture": (),
     "slab": ("lower",),
@@ -30,23 +31,25 @@ SHAPES = {
 
 
 def build_start(
-    shape: str, forcefield: ForceField, settings: System, layers: int | None = None
+    shape: str, forcefield: ForceField, settings: System, layers: int | None = None, **more: Any
 ) -> Structure:
+    """`more` has arguments that only this shape's builder takes."""
     if shape not in SHAPES:
         raise unknown("shape", shape, SHAPES)
-    options: dict[str, Any] = {
-        "water": settings.water,
-        "salt": settings.salt,
-        "box": settings.box,
-        "seed": settings.seed or 0,
-    }
+    options = {"water": settings.water, "salt": settings.salt, "seed": settings.seed or 0}
+    if shape == "buckle":
+        settings.refuse("box", because="the lipids set the box of a buckle")
+    else:
+        more["box"] = settings.box
     for name, value in (("lower", settings.lower), ("area", settings.area), ("layers", layers)):
         if value is not None and name not in SHAPES[shape]:
             takers = " or ".join(other for other, names in SHAPES.items() if name in names)
             raise InputError(f"Leave {flag(name)} out: it applies only to a {takers}.")
         if value is not None:
-            options["area_per_lipid" if name == "area" else name] = value
-    return getattr(build, shape.replace("-", "_"))(forcefield, settings.lipids, **options)
+            more["area_per_lipid" if name == "area" else name] = value
+    if shape in ("bilayer", "buckle") and isinstance(settings, Study):
+        more["temperature"] = settings.temperature
+    return getattr(build, shape.replace("-", "_"))(forcefield, settings.lipids, **options, **more)
 
 
 def needs_lipids(structure: Structure) -> None:

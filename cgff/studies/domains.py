@@ -2,9 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
-from cgff.analysis.phases.domains import Domains, can_demix, lipid_classes
+from cgff.analysis.phases.bracket import SEPARATED, bracketed
+from cgff.analysis.phases.domains import UNSATURATED, Domains, can_demix, lipid_classes
 from cgff.analysis.structure.order import Order
 from cgff.errors import InputError
 from cgff.model import ForceField
@@ -12,6 +14,7 @@ from cgff.model.structure import Structure
 from cgff.options import option
 from cgff.results import Findings
 from cgff.runs.run import Run
+from cgff.runs.starts import build_start
 from cgff.runs.study import BASICS, Study
 
 
@@ -23,6 +26,7 @@ class PhaseSeparation(Study):
     no_tempering = "the study follows one bilayer in time"
 
     saturated: tuple[str, ...] | None = option("The ordered phase's lipids", example="DPPC,SSM")
+    bracket: bool = option("Run from separated phases too, and compare", False, builds=True)
 
     def prepare(self, forcefield: ForceField, given: Structure | None) -> Self:
         names = (*(self.lipids or ()), *(self.lower or ()))
@@ -48,7 +52,18 @@ class PhaseSeparation(Study):
         names = "demixing", "registration", *["contact_fraction"] * has_sterol
         return dict.fromkeys(names, ()) | BASICS | {"order_parameter": run.first.lipid_names}
 
+    def effort(self, run: Run) -> float:
+        return 1 + self.bracket
+
     def conduct(self, run: Run) -> Findings:
         record = run.simulate()
         structure = record.structure
-        return record.with_basics(Domains(structure, self.saturated), Order(structure))
+        findings = record.with_basics(Domains(structure, self.saturated), Order(structure))
+        if not self.bracket:
+            return findings
+        classes = lipid_classes(structure.species, self.saturated)
+        ordered = [lipid.name for lipid, kind in classes.items() if kind != UNSATURATED]
+        start = partial(build_start, "bilayer", run.forcefield, self, stripe=ordered)
+        other = run.side_stage(SEPARATED, start, record.ensemble.coupling, tension=self.tension)
+        findings.snapshots.append(("From separated phases", other.structure))
+        return bracketed(findings, other.analyse(Domains(structure, self.saturated)))

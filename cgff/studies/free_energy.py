@@ -10,10 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
 from cgff.analysis.free_energy.transfer import Transfer
-from cgff.analysis.free_energy.umbrellas import Umbrellas, Window
 from cgff.analysis.structure.slab import has_vacuum
 from cgff.build.contents import HYDRATION, Contents
 from cgff.engines.engine import Offer
@@ -26,7 +23,7 @@ from cgff.runs.layers import layered_along_z, with_layer_barostat
 from cgff.runs.run import Run
 from cgff.runs.starts import build_start, facing_z, needs_rectangular
 from cgff.runs.study import Study
-from cgff.runs.windows import MAX_WINDOWS, Route, has_membrane, run_windows, window_name
+from cgff.runs.windows import MAX_WINDOWS, Route, has_membrane, sampled_windows, window_name
 
 _VAPOUR_FRICTION = 1.0  # 1/ps. In a vacuum nothing else damps the solute on its spring.
 _WETTER = 2.0  # Times the usual water, so that the solute can leave the bilayer behind.
@@ -77,12 +74,8 @@ class FreeEnergy(Study):
         record = run.simulate(partial(self._start, run.forcefield, run.given))
         start, solute = record.checkpoint.start, run.forcefield.molecule(str(self.solute))
         route = Route.of(start, solute, self.windows, run.forcefield.cutoff)
-        records, windows = run_windows(run, record, route), []
-        for number, each in enumerate(records):
-            spring = route.umbrella(number, record.temperature)
-            heights = [spring.height(f.xyz, f.box[2, 2], start.masses) for f in each.frames()]
-            windows.append(Window(spring.target, spring.stiffness, each.times, np.array(heights)))
-        transfer = Transfer(umbrellas := Umbrellas(windows, record.temperature))
+        umbrellas, last = sampled_windows(run, record, route)
+        transfer, windows = Transfer(umbrellas), umbrellas.windows
         host = "the bilayer" if route.is_membrane else "the layer"
         caption = f"Of one {solute.name}, by its centre of mass. It is zero outside {host}."
         findings = umbrellas.findings(
@@ -96,7 +89,7 @@ class FreeEnergy(Study):
         for name, (lowest, _) in transfer.ranges.items():
             shares = umbrellas.shares(lowest)
             findings.parts[name] = {window_name(n): each for n, each in enumerate(shares)}
-        findings.snapshots.append((f"{solute.name} furthest out", records[-1].structure))
+        findings.snapshots.append((f"{solute.name} furthest out", last[-1]))
         findings.notes.append(
             f"There are {len(windows)} windows, {route.targets[1] - route.targets[0]:.3f} nm "
             f"apart, with springs of {windows[0].stiffness:.0f} kJ/mol/nm^2. Free energies "

@@ -58,6 +58,7 @@ SMALLEST = {
     "free-energy": {"solute": "CHOL", "windows": 4},
     "monolayer": {"areas": (0.9,)},
     "vesicle": {"model": "sdk", "lipids": {"DPC": 20}, "shape": "micelle", "water": 1500},
+    "buckling": {"lipids": {"DOPC": 230}},
     "domains": {"lipids": {"DOPC": 20, "DPPC": 20}},
     "cholesterol": {"lipids": {"DOPC": 36, "CHOL": 6}, "fractions": (0,)},
 }

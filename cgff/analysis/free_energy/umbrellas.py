@@ -45,7 +45,7 @@ class Umbrellas:
     """Windows in the order of their targets. `problem` says why they give no profile, if so."""
 
     def __init__(self, windows: Sequence[Window], temperature: float) -> None:
-        self.windows, self._thermal = windows, BOLTZMANN * temperature
+        self.windows, self.thermal = windows, BOLTZMANN * temperature
         settled, independent = [], []
         for window in windows:
             least = int(np.ceil(_LEAST_DROPPED * len(window.heights)))
@@ -55,6 +55,7 @@ class Umbrellas:
             # A spring that rings has heights that decorrelate long before its amplitude does.
             modes = kept, (kept - kept.mean()) ** 2 if len(kept) else kept
             independent.append(len(kept) / max(map(statistical_inefficiency, modes)))
+        self.settled = settled
         # MBAR takes samples to be independent. Thinning them that far would waste some, so it gets
         # the same few for each independent one, and its errors grow by the root of that number.
         most = min(_MOST_SAMPLES, _MOST_ENTRIES // len(windows) ** 2)
@@ -76,7 +77,7 @@ class Umbrellas:
         if np.median(self.independent) < _FEWEST_SAMPLES or min(map(len, self.samples)) < 2:
             return "The windows are too short to hold independent samples."
         for number, (below, above) in enumerate(zip(self.samples, self.samples[1:], strict=False)):
-            spread = (self._thermal / self.windows[number].stiffness) ** 0.5
+            spread = (self.thermal / self.windows[number].stiffness) ** 0.5
             if above.min() - below.max() > _WIDEST_GAP * spread:
                 return (
                     f"The windows at {self.windows[number].target:.2f} and "
@@ -98,9 +99,9 @@ class Umbrellas:
         forces = np.array([w.stiffness * (w.target - own.mean()) for w, own in pairs])
         steps = np.diff([w.target for w in self.windows]) * (forces[1:] + forces[:-1]) / 2
         return heights, MBAR(
-            np.array(energies) / self._thermal,
+            np.array(energies) / self.thermal,
             [len(own) for own in samples],
-            initial_f_k=np.append(0, np.cumsum(steps)) / self._thermal,
+            initial_f_k=np.append(0, np.cumsum(steps)) / self.thermal,
             solver_protocol="robust",
         )
 
@@ -121,7 +122,7 @@ class Umbrellas:
             states = np.where(inside, np.log(np.diff(bounds)), _EXCLUDED)[seen]
             result = solved.compute_perturbed_free_energies(states)
             found[:, seen] = result["Delta_f"][0], result["dDelta_f"][0] * self._copies**0.5
-        return found[:, 1:] * self._thermal
+        return found[:, 1:] * self.thermal
 
     def difference(self, inside: Range, reference: Range, note: str) -> Observable:
         """The same for one range, with a verdict on its convergence."""

@@ -47,7 +47,7 @@ def sampling(values: np.ndarray) -> Sampling:
     variance, independent = np.zeros(values.shape[1:]), np.full(values.shape[1:], np.inf)
     for count in counts:
         blocks = block_means(values, count)
-        inefficiency = _initial_sequence(blocks)
+        inefficiency = initial_sequence(blocks)
         # Measured about its own mean, a correlated series looks narrower by 1 - g/n.
         variance = np.maximum(variance, blocks.var(axis=0) * inefficiency / (count - inefficiency))
         # On few blocks, g comes out as 2 or 3 by chance; only more than that shows a slow mode.
@@ -63,7 +63,7 @@ def sampling(values: np.ndarray) -> Sampling:
     return Sampling(np.sqrt(variance), independent)
 
 
-def _initial_sequence(values: np.ndarray) -> np.ndarray:
+def initial_sequence(values: np.ndarray) -> np.ndarray:
     """The statistical inefficiency g by Geyer's initial monotone sequence, between 1 and n/2."""
     count = len(values)
     size = fft.next_fast_len(2 * count, real=True)

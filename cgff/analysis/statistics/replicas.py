@@ -59,7 +59,7 @@ def combine(replicas: Sequence[Observable]) -> Mean:
         )
     if 0 < (unsure := sum(not each.converged for each in counted)) < count:
         doubts.append(f"{unsure} of {count} replicas have not converged.")
-    if scatter and own and chi2.sf((count - 1) * (scatter / own) ** 2, count - 1) < _DISAGREEMENT:
+    if scatter and own and _is_too_wide(scatter / own, count):
         doubts.append(
             f"The replicas scatter {scatter / own:.1f} times as much as their own errors allow, "
             "so each is too short to sample the system."
@@ -73,3 +73,15 @@ def combine(replicas: Sequence[Observable]) -> Mean:
     said = " ".join(doubts + notes) or None
     mean = Observable(float(values.mean()), error, first.unit, not (doubts or unsure), said, needed)
     return Mean(mean, count, scatter, own)
+
+
+def agree(replicas: Sequence[Observable]) -> bool:
+    """Whether they scatter no more than their own errors allow."""
+    mean = combine(replicas)
+    if not mean.run_error or mean.scatter_error is None:
+        return mean.scatter_error == 0
+    return not _is_too_wide(mean.scatter_error / mean.run_error, mean.replicas)
+
+
+def _is_too_wide(ratio: float, count: int) -> bool:
+    return bool(chi2.sf((count - 1) * ratio**2, count - 1) < _DISAGREEMENT)

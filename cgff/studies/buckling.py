@@ -1,0 +1,48 @@
+"""The bending modulus of a few hundred lipids, from the force of a buckled strip."""
+
+from functools import partial
+
+from cgff.analysis.mechanics.buckling import Buckling, pushing
+from cgff.build.buckles import LEAST_STRAIN, MOST_STRAIN, STRAIN
+from cgff.engines.engine import Offer
+from cgff.model import ForceField
+from cgff.model.structure import Structure
+from cgff.options import option
+from cgff.results import Findings
+from cgff.runs.run import Run
+from cgff.runs.starts import build_start, needs_lipids, needs_rectangular
+from cgff.runs.study import Study
+
+
+class BuckledStrip(Study):
+    """The bending modulus, from the force of a buckled strip."""
+
+    headline = ("bending_modulus",)
+    name = "buckling"
+    needs = {Offer.PRESSURE: "measures the force of the strip"}
+    no_tempering = "the length of the strip is that of one temperature"
+    start_shape, usual_coupling = "buckle", "normal"
+    needs_thermostat, at_rest = True, True
+
+    strain: float | None = option(
+        f"By how much the box is shorter than the strip; usually {STRAIN}",
+        least=LEAST_STRAIN,
+        most=MOST_STRAIN,
+        builds=True,
+    )
+
+    def check(self) -> None:
+        self.refuse("coupling", "tension", because="only the height of the box may change")
+        self.refuse("lower", because="a buckle bends both leaflets alike")
+
+    def conduct(self, run: Run) -> Findings:
+        record = run.simulate(partial(self._start, run.forcefield, run.given))
+        pressures = record.thermo.filter(like="pressure_").to_numpy()
+        return record.analyse(Buckling(pushing(record.lengths, pressures), record.temperature))
+
+    def _start(self, forcefield: ForceField, given: Structure | None) -> Structure:
+        if given is not None:
+            needs_lipids(given)
+            needs_rectangular(self, given)
+            return given
+        return build_start("buckle", forcefield, self, strain=self.strain or STRAIN)
