@@ -51,14 +51,14 @@ CASES = {
         "interface --model spica --lipids W:700 --temperature 303", (10, 16), ("surface_tension",)
     ),
     "dppc": Case(
-        f"{_SPICA} --lipids DPPC:60", (21, 60), (*_BILAYER, "lateral_diffusion"), sampled=6
+        f"{_SPICA} --lipids DPPC:60", (42, 100), (*_BILAYER, "lateral_diffusion"), sampled=6
     ),
     "chol": Case(
         f"{_SPICA} --lipids DPPC:42,CHOL:18",
         (16.6, 55),
         (*_BILAYER, "lateral_diffusion.DPPC", "lateral_diffusion.CHOL"),
         "--respa off --timestep 5fs",
-        sampled=6,
+        sampled=10,
     ),
     "martini": Case(
         "bilayer --model martini --lipids DPPC:60", (8, 16), (*_BILAYER, "lateral_diffusion")

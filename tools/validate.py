@@ -1,4 +1,4 @@
-"""Run the cases of tools/validation.toml, and write the table that ends docs/validation.md.
+"""Run the cases of tools/validation.toml, and write the validation table and its plots.
 
 What a run folder gave is kept in docs/validation.json, so one case can be run again without the
 others. A case with neither a folder nor such a record is shown as not run.
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from validation_plots import Row, draw
 
 from cgff import ForceField
 from cgff.errors import unknown
@@ -26,7 +27,7 @@ from cgff.report.page import observable_row
 from cgff.report.text import format_number, format_time, typeset_number
 
 CHECKOUT = Path(__file__).parent.parent
-CASES, PAGE = CHECKOUT / "tools/validation.toml", CHECKOUT / "docs/validation.md"
+CASES, PAGE = CHECKOUT / "tools/validation.toml", CHECKOUT / "docs/validation-table.md"
 MARK = "<!-- tools/validate.py writes all that follows. -->\n"
 RECORD_FORMAT = 1
 NOT_RUN = "not run at this size"
@@ -57,7 +58,7 @@ def read_case(case: Case, runs: Path) -> dict[str, Any] | None:
     folder = found[0].parent
     results, stored = (_json(folder / name) for name in ("results.json", "settings.json"))
     settings, start, speed = stored["settings"], stored["starts"][-1], results["performance"]
-    command = re.sub(r" --(out|threads) \S+", "", start["command"])
+    command = re.sub(r" --(out|threads)[ =]\S+", "", start["command"])
     duration = pd.read_csv(folder / "thermo.csv")["time_ps"].iloc[-1]
     counts = " + ".join(f"{count} {name}" for name, count in _molecules(folder, settings).items())
     length = format_time(duration) + (f" each {case['each']}" if "each" in case else "")
@@ -113,30 +114,37 @@ def _cells(folder: Path, what: str, results: dict[str, Any], stored: dict[str, A
     return [row.published.partition(" at ")[0], ours + " †" * unsure]
 
 
+def rows_of(case: Case, record: dict[str, Any]) -> list[Row]:
+    cells, rows = record.get(case["name"], {}).get("cells", {}), []
+    for quantity, what, *given in case["rows"]:
+        published, ours = cells.get(what, ("", NOT_RUN))
+        rows.append(Row(quantity, given[0] if given else published, ours))
+    return rows
+
+
 def table(papers: dict[str, str], cases: list[Case], record: dict[str, Any]) -> str:
     lines = ["| Quantity | Published | Ours | Size and length | Command |", "| --- " * 5 + "|"]
     for paper, title in papers.items():
         lines.append(f"| **{title}** | | | | |")
         last = ("", "")
         for case in (case for case in cases if case["paper"] == paper):
-            found = record.get(case["name"], {"command": case["command"], "size": "", "cells": {}})
+            found = record.get(case["name"], {"command": case["command"], "size": ""})
             size, command = found["size"], f"`{found['command']}`"
             if size and "paper_size" in case:
                 size += f". The paper's {case['paper_size']}: {NOT_RUN}"
-            for quantity, what, *given in case["rows"]:
-                published, ours = found["cells"].get(what, ("", NOT_RUN))
+            for quantity, published, ours in rows_of(case, record):
                 shown = [
                     new and ("the same" if new == old else new)
                     for new, old in zip((size, command), last, strict=True)
                 ]
-                cells = quantity.replace("*", "\\*"), *(given or [published]), ours, *shown
+                cells = quantity.replace("*", "\\*"), published, ours, *shown
                 lines.append(f"| {' | '.join(cells)} |")
                 last = size, command
     return "\n".join(lines) + "\n"
 
 
 def write_page(runs: Path, plan: dict[str, Any], page: Path = PAGE) -> None:
-    kept = page.with_suffix(".json")
+    kept = page.with_name("validation.json")
     earlier, record = _json(kept)["cases"] if kept.exists() else {}, {}
     for case in plan["case"]:
         if found := read_case(case, runs) or earlier.get(case["name"]):
@@ -145,6 +153,10 @@ def write_page(runs: Path, plan: dict[str, Any], page: Path = PAGE) -> None:
     write_whole(kept, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
     prose = page.read_text("utf-8").partition(MARK)[0]
     write_whole(page, f"{prose}{MARK}\n{table(plan['papers'], plan['case'], record)}")
+    for paper in plan["papers"]:
+        cases = (case for case in plan["case"] if case["paper"] == paper)
+        rows = [row for case in cases for row in rows_of(case, record)]
+        draw(rows, page.with_name(f"validation-{paper}.png"))
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The table of docs/validation.md comes from run folders."""
+"""The table of docs/validation-table.md comes from run folders."""
 
 import json
 import runpy
@@ -10,15 +10,35 @@ import pytest
 
 from cgff.studies import Settings, run
 
-TOOL = runpy.run_path(str(Path(__file__).parents[2] / "tools" / "validate.py"))
+TOOLS = Path(__file__).parents[2] / "tools"
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(TOOLS)
+    TOOL, PLOTS = (runpy.run_path(str(TOOLS / f"{n}.py")) for n in ("validate", "validation_plots"))
 
 
 def test_the_page_is_what_its_record_gives(tmp_path):
-    for suffix in (".md", ".json"):
-        shutil.copy(TOOL["PAGE"].with_suffix(suffix), tmp_path)
+    shutil.copy(TOOL["PAGE"].with_name("validation.json"), tmp_path)
+    page = Path(shutil.copy(TOOL["PAGE"], tmp_path))
     plan = tomllib.loads(TOOL["CASES"].read_text("utf-8"))
-    TOOL["write_page"](tmp_path / "no runs", plan, tmp_path / "validation.md")
-    assert (tmp_path / "validation.md").read_bytes() == TOOL["PAGE"].read_bytes()
+    TOOL["write_page"](tmp_path / "no runs", plan, page)
+    assert page.read_bytes() == TOOL["PAGE"].read_bytes()
+    assert len(list(tmp_path.glob("*.png"))) == len(plan["papers"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        ("0.6397 ± 0.0018 nm²", (0.6397, 0.0018)),
+        ("\N{MINUS SIGN}13.6 ± 2.0 kJ/mol †", (-13.6, 2.0)),
+        ("(1.05 ± 0.10) \N{MULTIPLICATION SIGN} 10⁻⁶ cm²/s", (1.05e-6, 1e-7)),
+        ("(1.4 to 1.8) \N{MULTIPLICATION SIGN} 10⁵ s⁻¹", (1.6e5, 2e4)),
+        ("233 mN/m", (233, 0)),
+        ("Figure 7", None),
+        ("< 1.2 1/s", None),
+    ],
+)
+def test_the_plots_read_the_table_s_numbers(cell, expected):
+    assert PLOTS["number"](cell) == (expected and pytest.approx(expected))
 
 
 def test_a_folder_gives_its_row_which_outlasts_it(tmp_path):
