@@ -1,9 +1,13 @@
 """The one place where users' text is decoded, and where files are replaced."""
 
+import bz2
 import codecs
+import gzip
 import json
+import lzma
 import os
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +15,11 @@ from typing import Any, BinaryIO
 
 from cgff.errors import InputError
 
-MAX_TEXT_BYTES = 1_000_000_000
+MAX_TEXT_BYTES, MAX_UNPACKED_TEXT_BYTES = 1_000_000_000, 500_000_000
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PIECE = 2**24
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -35,12 +43,42 @@ def text_encoding(start: bytes) -> str:
     return "utf-8"
 
 
+def suffix_of(path: Path) -> str:
+    """In small letters, and that of the content where the file is packed."""
+    return (path.with_suffix("") if path.suffix.lower() in PACKED_SUFFIXES else path).suffix.lower()
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(6).startswith(tuple(_OPENERS))
+
+
+def unpacked(path: Path, limit: int) -> Iterator[bytes]:
+    """The content of a packed file, in pieces, up to `limit` bytes."""
+    with path.open("rb") as file:
+        start, size = file.read(6), 0
+    try:
+        with next(o for mark, o in _OPENERS.items() if start.startswith(mark))(path) as file:
+            while piece := file.read(_PIECE):
+                if (size := size + len(piece)) > limit:
+                    raise InputError(f"{path} unpacks to over {limit:,} bytes, which is the limit.")
+                yield piece
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise InputError(f"{path} is cut short or damaged: it cannot be unpacked.") from None
+
+
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file of at most `limit` bytes, in any usual encoding, with LF line ends."""
+    """The text of a file of at most `limit` bytes, in any usual encoding, with LF line ends.
+
+    It may be packed by gzip, bzip2 or xz.
+    """
     try:
         if (size := path.stat().st_size) > limit:
             raise InputError(f"{path} has {size:,} bytes, and the limit is {limit:,}.")
-        data = path.read_bytes()
+        if path.is_file() and is_packed(path):
+            data = b"".join(unpacked(path, min(limit, MAX_UNPACKED_TEXT_BYTES)))
+        else:
+            data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     encoding = text_encoding(data[:4])
@@ -53,7 +91,8 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
-    return re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
 def read_stored_json(path: Path, latest: int, check: Callable[[Any], object] = id) -> Any:

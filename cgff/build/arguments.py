@@ -15,6 +15,8 @@ from cgff.model.molecule import Molecule
 from cgff.model.structure import check_bead_count, check_box, is_rectangular
 from cgff.units import plain
 
+_LARGEST_CHAIN = 60  # beads
+
 
 def whole_number(value: Any, what: str, least: int) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
@@ -47,6 +49,12 @@ def molecule_counts(forcefield: ForceField, counts: Mapping[str, int]) -> Counte
     found: Counter[Molecule] = Counter()
     for name, count in counts.items():
         found[forcefield.molecule(name)] += whole_number(count, f"The count of {name}", 1)
+    for molecule in found:
+        if molecule.has_residues and len(molecule) > _LARGEST_CHAIN:
+            raise InputError(
+                f"{molecule.name} has {len(molecule):,} beads, and the builders cannot fold it. "
+                "Start --from a structure that holds it."
+            )
     check_bead_count(bead_count(found))
     return found
 

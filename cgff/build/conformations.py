@@ -26,8 +26,8 @@ def bead_heights(lipid: Molecule, depth: float) -> np.ndarray:
 
 def upright(lipid: Molecule, count: int, depth: float, rng: np.random.Generator) -> np.ndarray:
     """Lipids with the backbone at the origin and the tails towards -z, each turned about z."""
-    if lipid.conformation:
-        points = np.array(lipid.conformation)
+    if conformation := lipid.harmonic.conformation:
+        points = np.array(conformation)
         points -= points[lipid.backbone or 0]
         shapes = (points @ _facing_down(points[lipid.core_beads].mean(axis=0)).T)[None]
     else:
@@ -40,8 +40,8 @@ def tumbled(molecule: Molecule, count: int, rng: np.random.Generator) -> np.ndar
     """Molecules centred on the origin, in uniformly random orientations."""
     if len(molecule) == 1:
         return np.zeros((count, 1, 3))
-    if molecule.conformation:
-        shapes = np.array([molecule.conformation])
+    if conformation := molecule.harmonic.conformation:
+        shapes = np.array([conformation])
     else:
         shapes = _grow(molecule, min(count, _LIBRARY), None, rng)
     shapes -= shapes.mean(axis=1, keepdims=True)
@@ -74,7 +74,7 @@ def _grow(
     xyz = np.zeros((count, len(molecule), 3))
     placed = [molecule.backbone or 0]
     angles = [(a.beads[::way], a) for a in molecule.harmonic_angles for way in (1, -1)]
-    bonds = [(b.beads[::way], b) for b in molecule.bonds for way in (1, -1)]
+    bonds = [(b.beads[::way], b) for b in molecule.harmonic.bonds for way in (1, -1)]
     excluded = set(molecule.exclusions)
     for bead, parent, length in bond_tree(molecule):
         directions = rng.normal(size=(count, _TRIALS, 3))

@@ -12,6 +12,7 @@ from cgff.build.sizes import total_volume
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
 from cgff.model.molecule import Molecule
+from cgff.model.sites import with_sites
 from cgff.model.structure import Structure, inside_box
 
 _NEAR = 0.8  # nm; sites further than this from any bead are equally free
@@ -58,6 +59,7 @@ def pack(
             int(rng.integers(2**31)),
         )
         xyz = repair(system, xyz, lengths, seed=seed, margin=_ROUNDING).xyz
+    xyz = with_sites(structure.species, xyz)
     for beads in structure.species.values():
         xyz[beads] -= lengths * np.floor(xyz[beads].mean(axis=1, keepdims=True) / lengths)
     return structure.moved(xyz, structure.box)

@@ -67,8 +67,8 @@ class Relaxation:
         self.bodies = []
         for molecule, beads in structure.species.items():
             self.owner[beads] = beads[:, :1]
-            if molecule.conformation and len(molecule) > 1:
-                shape = np.array(molecule.conformation)
+            if molecule.harmonic.conformation and len(molecule) > 1:
+                shape = np.array(molecule.harmonic.conformation)
                 self.bodies.append((beads, shape - shape.mean(axis=0)))
                 self.is_rigid[beads] = True
 

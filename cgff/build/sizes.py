@@ -37,7 +37,7 @@ def total_volume(forcefield: ForceField, counts: Mapping[Molecule, int]) -> floa
 
 def bond_tree(molecule: Molecule) -> list[tuple[int, int, float]]:
     """(bead, parent, bond length) for every bead but the backbone, from the backbone outwards."""
-    links = [(*b.beads[::way], b.length) for b in molecule.bonds for way in (1, -1)]
+    links = [(*b.beads[::way], b.length) for b in molecule.harmonic.bonds for way in (1, -1)]
     reached, tree = [molecule.backbone or 0], []
     for parent in reached:
         for start, bead, length in links:
@@ -49,8 +49,8 @@ def bond_tree(molecule: Molecule) -> list[tuple[int, int, float]]:
 
 def reaches(molecule: Molecule) -> np.ndarray:
     """How far each bead lies from the backbone when its chain is a stretched zigzag."""
-    if molecule.conformation:
-        points = np.array(molecule.conformation)
+    if conformation := molecule.harmonic.conformation:
+        points = np.array(conformation)
         return np.linalg.norm(points - points[molecule.backbone or 0], axis=1)
     angles = {a.beads[::way]: a.angle for a in molecule.harmonic_angles for way in (1, -1)}
     reach = np.zeros(len(molecule))
@@ -123,7 +123,7 @@ def _bead_volume(forcefield: ForceField, molecule: Molecule, beads: Iterable[int
     """The beads' volumes as free spheres, less the lens that each shares with a bonded one."""
     sigmas = np.array([_sigma(forcefield, molecule, bead) for bead in range(len(molecule))])
     share = np.ones(len(molecule))
-    for bond in molecule.bonds:
+    for bond in molecule.harmonic.bonds:
         pair = list(bond.beads)
         apart = min(1.0, bond.length / (2 ** (1 / 6) * sigmas[pair].mean()))
         share[pair] -= (1 - 1.5 * apart + 0.5 * apart**3) / 2

@@ -50,6 +50,8 @@ def _describe(forcefield: ForceField) -> None:
 def _settings(model: Definition) -> Iterator[str]:
     if model.is_event_driven:
         yield "Event-driven"
+    elif model.field and model.field.filter:
+        yield f"A filter of {model.field.filter.width:g} nm"
     elif model.field:
         yield f"Cells of {model.field.cell:g} nm, renewed every {model.field.update_interval} steps"
     else:

@@ -16,5 +16,5 @@ def engine_for(
     if model.is_event_driven:
         return EventEngine if tuned else SmoothedEngine
     if tuned and not openmm_steps:
-        return FieldKernelEngine if model.field else KernelEngine
-    return FieldEngine if model.field else OpenMMEngine
+        return FieldKernelEngine if model.has_frozen_field else KernelEngine
+    return FieldEngine if model.has_frozen_field else OpenMMEngine

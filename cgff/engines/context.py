@@ -17,6 +17,7 @@ from cgff.engines.platforms import Platform
 from cgff.engines.respa import respa_integrator
 from cgff.engines.state import State, Stress, derived_seed
 from cgff.errors import SimulationError
+from cgff.forces.constraint_stress import ConstraintStress
 from cgff.forces.portable import portable_system
 from cgff.forces.split import GROUPS, split_system
 from cgff.model.definition import Definition
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from cgff.forces.tuned import KernelForce
 
 _STRIDE = 200
+_CONSTRAINED = 1e-6  # The relative error of a constrained length.
 # Steps, their length as a fraction of the time step, and friction in 1/ps.
 _WARM_UP = ((100, 0.2, 50.0), (100, 0.5, 20.0), (300, 1.0, 5.0))
 
@@ -51,20 +53,30 @@ class OpenMMEngine(Engine):
         cls, system: Interactions, ensemble: Ensemble, platform: Platform, state: State, seed: int
     ) -> State:
         """Minimise, then warm up with growing steps and falling friction. The box moves last."""
+        if len(system.constraints.beads):
+            still = replace(ensemble, coupling=None, tension=0.0, split=SINGLE)
+            state = cls(system.flexible(), still, platform, state, seed).minimised(seed)
         for stage, (steps, fraction, friction) in enumerate(_WARM_UP):
             timestep = ensemble.timestep * fraction
             gentle = replace(ensemble, timestep=timestep, friction=friction, split=SINGLE)
             if fraction < 1:
                 gentle = replace(gentle, coupling=None, tension=0.0)
             engine = cls(system, gentle, platform, state, derived_seed(seed, stage, 3))
-            if stage == 0:
-                with engine.failures():
-                    minimise(engine.context, seed, descend=system.field is None)
+            if stage == 0 and len(system.constraints.beads):
+                engine.context.applyConstraints(_CONSTRAINED)
+                engine.context.applyVelocityConstraints(_CONSTRAINED)
+            elif stage == 0:
+                engine.minimised(seed)
             engine.step(steps)
             engine.energies()
             state = engine.state
             del engine  # Before the next is made, which for a million beads doubles the memory.
         return state
+
+    def minimised(self, seed: int) -> State:
+        with self.failures():
+            minimise(self.context, seed, descend=self.interactions.field is None)
+        return self.state
 
     @classmethod
     def describe(
@@ -92,6 +104,7 @@ class OpenMMEngine(Engine):
             system.addForce(barostat)
         system.setDefaultPeriodicBoxVectors(*state.box.tolist())
         integrator = self._integrator(derived_seed(self._seed, state.step, 2))
+        integrator.setConstraintTolerance(_CONSTRAINED)
         self.context = platform.context(system, integrator)
 
     @cached_property
@@ -137,8 +150,9 @@ class OpenMMEngine(Engine):
         ensemble = self.ensemble
         if not self._in_groups:
             return ensemble.integrator(seed)
+        rigid = self.interactions.freedom < 3 * len(self.interactions)
         return respa_integrator(
-            self.split, ensemble.temperature, ensemble.friction, ensemble.timestep, seed
+            self.split, ensemble.temperature, ensemble.friction, ensemble.timestep, seed, rigid
         )
 
     def _completed(self, state: State) -> State:
@@ -171,8 +185,17 @@ class OpenMMEngine(Engine):
         """By the kernels, on any platform."""
         state = self.state
         result = self._driver.evaluate(state.xyz, state.box)
-        assert result.pressure is not None and result.shear is not None
-        return Stress.of(result.pressure, state.box[2, 2])._replace(shear=result.shear)
+        assert result.pressure is not None
+        tensor = np.append(result.pressure, np.zeros(3) if result.shear is None else result.shear)
+        if len(self.interactions.constraints.beads):
+            thermal_energy = units.BOLTZMANN * self.ensemble.temperature
+            lines = self._constraints(state.xyz, state.box, result.forces, thermal_energy)
+            tensor += lines.virial / state.box.diagonal().prod() / units.BAR
+        return Stress.of(tensor[:3], state.box[2, 2])._replace(shear=tensor[3:])
+
+    @cached_property
+    def _constraints(self) -> ConstraintStress:
+        return ConstraintStress(self.interactions)
 
     def _energies(self) -> tuple[float, float]:
         with self.failures():
@@ -184,9 +207,11 @@ class OpenMMEngine(Engine):
         state, masses = self.state, self.interactions.masses[:, None]
         lags = self.split.lags(state.step, self.ensemble.timestep)
         impulse = sum(lag * f for lag, f in zip(lags, self.split_forces(), strict=True))
-        return potential, self.kinetic(
-            replace(state, velocities=state.velocities + impulse / masses)
-        )
+        self.context.setVelocities(state.velocities + impulse / np.where(masses, masses, np.inf))
+        self.context.applyVelocityConstraints(_CONSTRAINED)
+        kinetic = self.kinetic(self.state)
+        self.context.setVelocities(state.velocities)
+        return potential, kinetic
 
     def split_forces(self) -> tuple[np.ndarray, ...]:
         """With multiple time steps: the bonded, the near and the far forces, in kJ/mol/nm."""
@@ -209,9 +234,9 @@ class OpenMMEngine(Engine):
     def _redraw_kinetic_energy(self) -> None:
         from cgff.kernels.rescaling import velocity_scale
 
-        state, masses = self.state, self.interactions.masses
+        state, beads = self.state, self.interactions.freedom / 3
         normal = np.random.default_rng(derived_seed(self._seed, state.step)).normal()
         scale = velocity_scale(
-            self.kinetic(state), len(masses), units.BOLTZMANN * self.ensemble.temperature, normal
+            self.kinetic(state), beads, units.BOLTZMANN * self.ensemble.temperature, normal
         )
         self.context.setVelocities(state.velocities * scale)

@@ -131,7 +131,7 @@ class Engine(ABC):
         return float(self.interactions.masses @ np.square(state.velocities).sum(axis=1) / 2)
 
     def temperature(self, kinetic: float) -> float:
-        return 2 * kinetic / (3 * len(self.interactions) * units.BOLTZMANN)
+        return 2 * kinetic / (self.interactions.freedom * units.BOLTZMANN)
 
     @contextmanager
     def failures(self) -> Iterator[None]:

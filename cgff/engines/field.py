@@ -18,12 +18,13 @@ from cgff.errors import InputError
 from cgff.forces.density import FieldUpdater
 from cgff.model import ForceField
 from cgff.model.definition import Definition
+from cgff.model.field import DensityField
 from cgff.options import Options, option
 
 _NO_GRADIENT = "the force of the density field is the gradient of no energy"
 _BEAD_STEPS_PER_STRIDE = 40_000_000
 _TOO_WARM = 0.03
-_KEYS = {"grid": "cell", "update_interval": "update_interval", "particle_pairs": "particle_pairs"}
+_KEYS = {"grid": "cell"} | {n: n for n in ("update_interval", "sample_interval", "particle_pairs")}
 
 
 class FieldOptions(Options):
@@ -31,6 +32,9 @@ class FieldOptions(Options):
 
     grid: float | None = option("The cells' size; usually 0.587", unit="nm")
     update_interval: int | None = option("Steps for which it stays frozen; usually 10")
+    sample_interval: int | None = option(
+        "Steps between the frames whose mean density makes the next field; usually 10"
+    )
     particle_pairs: tuple[str, ...] | None = option(
         "What stays particle-particle: repulsion, coulomb, or two types", example="coulomb,Q0-Qa"
     )
@@ -42,11 +46,15 @@ class FieldOptions(Options):
         if forcefield.definition.field is None:
             self.refuse(*_KEYS, because=f"{forcefield.name} has no density field")
             return self, forcefield
-        given = {key: getattr(self, name) for name, key in _KEYS.items()}
+        keys = _KEYS if forcefield.definition.has_frozen_field else {"grid": "cell"}
+        self.refuse(*_KEYS.keys() - keys, because="a filtered field is never frozen; see --respa")
+        given = {key: getattr(self, name) for name, key in keys.items()}
         given["temperature"] = temperature
         forcefield = forcefield.with_field(**{k: v for k, v in given.items() if v is not None})
-        field = forcefield.definition.field
-        return replace(self, **{n: getattr(field, key) for n, key in _KEYS.items()}), forcefield
+        filled = {name: getattr(forcefield.definition.field, key) for name, key in keys.items()}
+        if "sample_interval" in filled:
+            filled["sample_interval"] = min(filled["sample_interval"], filled["update_interval"])
+        return replace(self, **filled), forcefield
 
 
 class FieldEngine(OpenMMEngine):
@@ -60,7 +68,7 @@ class FieldEngine(OpenMMEngine):
         Offer.SLANTED_BOX: "the grid needs a rectangular box",
         Offer.MULTIPLE_STEPS: "there are no multiple time steps",
     }
-    instead = "Use --model martini, which can start --from a frame of this model."
+    instead = "Use --model hpf-filtered or martini, which can start --from a frame of this model."
     keeps_given_box, step_cost = True, 0.15
     _BATH = "Andersen at {:g} per ps"
 
@@ -71,9 +79,12 @@ class FieldEngine(OpenMMEngine):
         assert model.field is not None
         pairs = ", ".join(model.field.particle_pairs)
         kept = f"; particle to particle: {pairs}" if pairs else ""
+        made = "one frame"
+        if model.field.is_averaged:
+            made = f"the mean of frames {model.field.sample_interval} steps apart"
         return super().describe(model, ensemble, platform) | {
             "Density field": f"cells of about {model.field.cell:g} nm, renewed every "
-            f"{model.field.update_interval} steps{kept}"
+            f"{model.field.update_interval} steps from {made}{kept}"
         }
 
     @classmethod
@@ -88,13 +99,30 @@ class FieldEngine(OpenMMEngine):
         )
 
     def step(self, steps: int) -> Stress:
-        interval, end = self._updater.interval, self.context.getStepCount() + steps
+        field, end = self._field, self.context.getStepCount() + steps
+        interval, sampling = field.update_interval, field.sample_interval
         while (now := self.context.getStepCount()) < end:
-            if now % interval == 0:
+            phase = now % interval
+            if phase == 0 and not field.is_averaged:
                 self._freeze(self.state.xyz)
+            due = min(interval - phase, sampling - phase % sampling)
             with self.failures():
-                self.context.getIntegrator().step(min(end - now, interval - now % interval))
+                self.context.getIntegrator().step(min(end - now, due))
+            if field.is_averaged and due <= end - now:
+                self._sample(now + due)
         return Stress()
+
+    def _sample(self, step: int) -> None:
+        mean, summed = self._sources[0], self._sources[1] + self._updater.densities(self.state.xyz)
+        if step % self._field.update_interval:
+            self._sources = np.array([mean, summed])
+        else:
+            self._freeze(np.array([summed / (self._field.frames_by(step - 1) + 1), 0 * summed]))
+
+    @property
+    def _field(self) -> DensityField:
+        assert self.interactions.field is not None
+        return self.interactions.field
 
     def stress(self) -> Stress:
         return Stress()
@@ -115,14 +143,20 @@ class FieldEngine(OpenMMEngine):
         return replace(state, sources=self._sources)
 
     def _take(self, state: State) -> None:
-        self._freeze(state.xyz if state.sources is None else state.sources)
+        sources = state.xyz if state.sources is None else state.sources
+        if self._field.is_averaged and sources.ndim == 2:
+            counts = self._updater.densities(sources)
+            sources = np.array([counts, counts * self._field.frames_by(state.step)])
+        self._freeze(sources)
 
     def _freeze(self, sources: np.ndarray) -> None:
         self._sources = sources
         if self.platform.is_tuned:
             self._kernels.sources = sources
-        else:
+        elif sources.ndim == 2:
             self._updater.update(self.context, sources)
+        else:
+            self._updater.freeze(self.context, sources[0])
 
     def _energies(self) -> tuple[float, float]:
         """In a fresh field. A frozen one would give the energy of no configuration."""

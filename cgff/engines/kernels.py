@@ -61,7 +61,7 @@ class KernelEngine(OpenMMEngine):
     def _piston(self) -> "Piston":
         from cgff.kernels.piston import Piston
 
-        ensemble, beads = self.ensemble, len(self.interactions)
+        ensemble, beads = self.ensemble, self.interactions.moving
         time = max(_PISTON_TIME, _PISTON_STEPS * ensemble.timestep)
         return Piston(
             groups=ensemble.strain_groups,
@@ -71,4 +71,5 @@ class KernelEngine(OpenMMEngine):
             beads=beads,
             mass=beads * units.BOLTZMANN * max(ensemble.temperature, _PISTON_WARMTH) * time**2,
             friction=1 / time,
+            constraints=len(self.interactions.constraints.beads),
         )

@@ -11,7 +11,7 @@ from cgff.forces.split import BONDED_GROUP, FAR_GROUP, NEAR_GROUP
 from cgff.model.definition import Definition, pair_key
 from cgff.model.molecule import Molecule
 from cgff.model.split import MOST_STEPS, MOST_SUBSTEPS, SINGLE, Split
-from cgff.model.terms import Angle
+from cgff.model.terms import Angle, Constraint
 
 # The most radians that the fastest bond turns in the bonded, the near and the far interval. Slow
 # kicks that come once in its period, 6.3 radians, would drive it in resonance.
@@ -45,7 +45,7 @@ def choose_split(
                 f"--respa {text}: the near cutoff must be below the cutoff, {model.cutoff:g} nm."
             )
         return split
-    if model.near_interval is None or model.field or model.is_event_driven:
+    if model.near_interval is None or model.has_frozen_field or model.is_event_driven:
         return SINGLE
     unit = max(timestep, model.timestep) * max(temperature / _WARMEST, 1) ** 0.5
     fastest = max([1e-9, *map(_fastest_bond, molecules)])
@@ -66,7 +66,7 @@ def _has_kink(molecule: Molecule) -> bool:
 
 def _near_cutoff(model: Definition, molecules: Collection[Molecule]) -> float:
     """Zero where there is none, or it would leave the far part nothing."""
-    if model.near_cutoff is None:
+    if model.near_cutoff is None or model.field:
         return 0.0
     types = {bead.type for molecule in molecules for bead in molecule.beads}
     pairs = (model.pairs.get(pair_key(a, b)) for a in types for b in types)
@@ -78,17 +78,24 @@ def _near_cutoff(model: Definition, molecules: Collection[Molecule]) -> float:
 def _fastest_bond(molecule: Molecule) -> float:
     """Its angular frequency, in 1/ps."""
     squares = (
-        2 * bond.k * sum(1 / molecule.beads[end].mass for end in bond.beads)
+        2 * bond.k * sum(1 / (molecule.beads[end].mass or math.inf) for end in bond.beads)
         for bond in molecule.bonds
+        if not isinstance(bond, Constraint)
     )
     return math.sqrt(max(squares, default=0.0))
 
 
 def respa_integrator(
-    split: Split, temperature: float, friction: float, timestep: float, seed: int
+    split: Split,
+    temperature: float,
+    friction: float,
+    timestep: float,
+    seed: int,
+    rigid: bool = False,
 ) -> openmm.CustomIntegrator:
     """For the groups of `forces.split.split_system`. Set its variable `phase` to the step number
-    modulo `split.far`. A barostat acts only where the far forces are due.
+    modulo `split.far`. A barostat acts only where the far forces are due. A System with constraints
+    or virtual sites is `rigid`.
 
     OpenMM's own MTSLangevinIntegrator takes whole outer steps, and keeps its velocities at the time
     of the positions. This one takes the steps of the kernels, so a run can change platform.
@@ -98,6 +105,8 @@ def respa_integrator(
     jolt = math.sqrt((1 - kept * kept) * units.BOLTZMANN * temperature)
     integrator = openmm.CustomIntegrator(timestep)
     integrator.addGlobalVariable("phase", 0)
+    if rigid:
+        integrator.addPerDofVariable("free", 0)
     integrator.beginIfBlock("phase = 0")
     integrator.addUpdateContextState()
     integrator.addComputePerDof("v", f"v + {far!r}*f{FAR_GROUP}/m")
@@ -111,6 +120,10 @@ def respa_integrator(
         if friction:
             integrator.addComputePerDof("v", f"v + ({kept - 1!r})*v + {jolt!r}*gaussian/sqrt(m)")
         integrator.addComputePerDof("x", f"x + {bonded / 2!r}*v")
+        if rigid:
+            integrator.addComputePerDof("free", "x")
+            integrator.addConstrainPositions()
+            integrator.addComputePerDof("v", f"v + (x - free)/{bonded!r}")
     integrator.addComputeGlobal("phase", f"(phase + 1)*step({split.far} - 1.5 - phase)")
     integrator.setRandomNumberSeed(seed)
     return integrator

@@ -13,10 +13,12 @@ from cgff.forces.evaluation import TERMS, Evaluation
 from cgff.forces.portable import portable_system
 from cgff.model import ForceField
 from cgff.model.interactions import Interactions
+from cgff.model.sites import with_sites
 from cgff.model.structure import Structure, is_rectangular
 from cgff.model.truncation import EWALD
 
 _STRAIN = 1e-6
+_SITE_ROUNDING = 0.01  # nm
 
 
 def single_point(
@@ -27,6 +29,7 @@ def single_point(
             platform, structure.is_rectangular, wells=forcefield.definition.is_event_driven
         )
     interactions = Interactions.of(forcefield, structure.molecules, structure.box)
+    interactions, structure = interactions.anchored(structure.xyz, structure.box), _sited(structure)
     if interactions.has_wells and platform.is_tuned:
         return _wells(interactions, structure)
     if platform.is_tuned:
@@ -47,6 +50,15 @@ def single_point(
     terms = model.terms if whole else TERMS[:-1]
     energies = {term: result.energies[term] for term in terms}
     return Evaluation(energies, result.forces, result.pressure).with_shear(result.shear)
+
+
+def _sited(structure: Structure) -> Structure:
+    """As in a rerun of GROMACS, sites stay where the file has them, unless that is far off."""
+    placed = with_sites(structure.species, structure.xyz)
+    if (off := np.linalg.norm(placed - structure.xyz, axis=1).max()) < _SITE_ROUNDING:
+        return structure
+    warnings.warn(f"Virtual sites lie up to {off:.2g} nm off, and are put in place.", stacklevel=3)
+    return structure.moved(placed, structure.box)
 
 
 def _wells(interactions: Interactions, structure: Structure) -> Evaluation:
@@ -78,6 +90,7 @@ def _portable(interactions: Interactions, xyz: np.ndarray, platform: Platform) -
         for group, term in enumerate(TERMS)
     }
     forces = context.getState(getForces=True).getForces(asNumpy=True)._value
+    forces[interactions.masses == 0] = 0  # Their parents have them.
     if interactions.field:
         return Evaluation(energies, forces, None)
     # In a triclinic box Reference can miss a pair, and its energy then has no derivative.
@@ -86,12 +99,17 @@ def _portable(interactions: Interactions, xyz: np.ndarray, platform: Platform) -
 
         ours = Driver(interactions, platform.threads).evaluate(xyz, interactions.box)
         return Evaluation(energies, forces, ours.pressure).with_shear(ours.shear)
-    pressure = _pressure_by_strain(system, xyz, interactions.box)
-    return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
+    pressure = _pressure_by_strain(system, xyz, interactions)
+    return Evaluation(energies, forces, pressure[:3]).with_shear(
+        None if interactions.smooth else pressure[3:]
+    )
 
 
-def _pressure_by_strain(system: openmm.System, xyz: np.ndarray, box: np.ndarray) -> np.ndarray:
+def _pressure_by_strain(
+    system: openmm.System, xyz: np.ndarray, interactions: Interactions
+) -> np.ndarray:
     """OpenMM has no virial. This is -dU/dV for xx, yy, zz, xy, xz and yz, in double precision."""
+    box, species = interactions.box, interactions.species
     reference = openmm.Platform.getPlatformByName("Reference")
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), reference)
 
@@ -99,7 +117,7 @@ def _pressure_by_strain(system: openmm.System, xyz: np.ndarray, box: np.ndarray)
         change = np.eye(3)
         change[row, column] += strain
         context.setPeriodicBoxVectors(*(box @ change).tolist())
-        context.setPositions(xyz @ change)
+        context.setPositions(with_sites(species, xyz @ change))
         return context.getState(getEnergy=True).getPotentialEnergy()._value
 
     # Stretching only, because a box of exactly two cutoffs cannot shrink.

@@ -15,10 +15,11 @@ from cgff.model.interactions import Interactions
 def gentle_start(
     interactions: Interactions, xyz: np.ndarray, ensemble: Ensemble, platform: Platform, seed: int
 ) -> State:
-    spread = np.sqrt(units.BOLTZMANN * ensemble.temperature / interactions.masses)[:, None]
+    masses = np.where(interactions.masses, interactions.masses, np.inf)[:, None]
+    spread = np.sqrt(units.BOLTZMANN * ensemble.temperature / masses)
     velocities = np.random.default_rng(derived_seed(seed)).normal(size=xyz.shape) * spread
     state = engine_for(interactions, platform.is_tuned).warmed(
         interactions, ensemble, platform, State(xyz, velocities, interactions.box), seed
     )
     drift = interactions.masses @ state.velocities / interactions.masses.sum()
-    return replace(state, velocities=state.velocities - drift, step=0, sources=None)
+    return replace(state, velocities=state.velocities - drift * (spread > 0), step=0, sources=None)

@@ -106,20 +106,25 @@ class FieldUpdater:
     def fill(self, system: openmm.System, xyz: np.ndarray) -> None:
         """Put the field of these positions into the System, for Contexts that are made later."""
         force = self._force(system)
-        for kind, table in enumerate(self._tables(xyz)):
+        for kind, table in enumerate(self._tables(self.densities(xyz))):
             force.getCollectiveVariable(kind).getTabulatedFunction(0).setFunctionParameters(*table)
 
     def update(self, context: openmm.Context, xyz: np.ndarray | None = None) -> None:
         """Make the field anew, from the Context's positions or else from `xyz` in nm."""
-        state = context.getState(getPositions=xyz is None)
+        if xyz is None:
+            xyz = context.getState(getPositions=True).getPositions(asNumpy=True)._value
+        self.freeze(context, self.densities(xyz))
+
+    def freeze(self, context: openmm.Context, counts: np.ndarray) -> None:
+        """Make the field anew from `densities`, or from a mean of several."""
+        state = context.getState()
         box = state.getPeriodicBoxVectors(asNumpy=True)._value
         if not np.allclose(box, self._system.box, rtol=1e-6):
             raise InputError("A density field needs a fixed box, the one that it was made for.")
-        positions = state.getPositions(asNumpy=True)._value if xyz is None else xyz
         # The variables run in an inner Context, whose System holds copies of them.
         inner = self._force(context.getSystem()).getInnerContext(context)
         for variable, table in zip(
-            inner.getSystem().getForces(), self._tables(positions), strict=True
+            inner.getSystem().getForces(), self._tables(counts), strict=True
         ):
             variable.getTabulatedFunction(0).setFunctionParameters(*table)
             variable.updateParametersInContext(inner)
@@ -130,9 +135,8 @@ class FieldUpdater:
             raise InputError("The System is not the portable one of this model and Topology.")
         return found[0]
 
-    def _tables(self, xyz: np.ndarray) -> list[tuple[int, int, int, np.ndarray]]:
+    def _tables(self, counts: np.ndarray) -> list[tuple[int, int, int, np.ndarray]]:
         """Each type's potential (eq 7)."""
-        counts = self.densities(xyz)
-        fractions = counts * (counts[0].size / len(xyz))
+        fractions = counts * (counts[0].size / len(self._system))
         potentials = np.tensordot(self._chi + self._stiffness, fractions, 1) - self._stiffness
         return list(map(_with_halo, potentials))

@@ -1,11 +1,13 @@
 """The kernels' view of one system: its arrays, its threads, and calls into the kernels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cgff import units
 from cgff.errors import SimulationError
 from cgff.forces.evaluation import TERMS, Evaluation
-from cgff.forces.field_driver import FIELD_COST, check_field_box
+from cgff.forces.field_driver import FIELD_COST, check_field_box, kept_sources, loaded
 from cgff.forces.kernel_model import ModelMaker
 from cgff.forces.molecules import Molecules, bonded_terms
 from cgff.forces.phase import Phase, check_moves, default_threads, kernel_state, to_box, to_cell
@@ -20,6 +22,7 @@ from cgff.kernels.team import Team
 from cgff.kernels.vector import ROW
 from cgff.model.interactions import Interactions
 from cgff.model.pulls import Umbrella
+from cgff.model.sites import Lines, spread
 from cgff.model.split import SINGLE, Split
 
 SKIN = 0.2  # nm
@@ -38,12 +41,14 @@ class Driver:
         self.threads = threads = threads or default_threads(len(system))
         self._team, self._maker = Team(threads), ModelMaker(system, threads, split)
         self._self_energy, self._room = system.self_energy, _ENTRIES_PER_BEAD
+        self.site_lines: list[Lines] = []  # Of the last evaluation.
         self._molecules = molecules = Molecules(
             system.species.values(),
             bonded_terms(system),
             (system.masses, system.types, self._maker.kinds),
             threads,
             FIELD_COST if system.field else 1,
+            (m if system.is_rigid else replace(m, bonds=()) for m in system.species),
         )
         self._model = self._maker.model(system.box, len(molecules.blocks.used), self._room)
         self._motion = dynamics.Motion(
@@ -56,25 +61,34 @@ class Driver:
     def evaluate(
         self, xyz: np.ndarray, box: np.ndarray, sources: np.ndarray | None = None
     ) -> Evaluation:
-        """For any positions, wrapped or not. A field is that of `sources`, or else of `xyz`."""
+        """For any positions, wrapped or not. A field is that of `sources`, or else of `xyz`.
+
+        Virtual sites are taken where they are, and molecules that have them must be whole.
+        The pressure leaves out any constraints.
+        """
         sums = self._once(xyz, box, layout.WITH_ALL, sources=sources)
         energies = dict(zip(TERMS, sums[: layout.VIRIAL].tolist(), strict=True))
         forces = self._molecules.forces + self._between_molecules()
         if self.interactions.field:
             return Evaluation(energies, forces, None)
-        pressure = sums[layout.VIRIAL : layout.SUMS] / np.prod(to_cell(box)[:3]) / units.BAR
-        return Evaluation(energies, forces, pressure[:3]).with_shear(pressure[3:])
+        self.site_lines = spread(self.interactions.species, xyz, forces)
+        virial = sums[layout.VIRIAL : layout.SUMS] + sum(each.virial for each in self.site_lines)
+        pressure = virial / np.prod(to_cell(box)[:3]) / units.BAR
+        shear = None if self.interactions.smooth else pressure[3:]
+        return Evaluation(energies, forces, pressure[:3]).with_shear(shear)
 
     def split_forces(self, xyz: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, ...]:
         """The bonded, the near and the far forces, as a time step works them out."""
         weight = self.split.far // self.split.near
         self._once(xyz, box, layout.FORCES, weight)
         both = self._between_molecules()
-        if not self.split.near_cutoff:
-            return self._molecules.forces, 0 * both, both
-        self._once(xyz, box, layout.FORCES, 0)
-        near = self._between_molecules()
-        return self._molecules.forces, near, (both - near) / weight
+        if self.split.near_cutoff:
+            self._once(xyz, box, layout.FORCES, 0)
+        near = self._between_molecules() * bool(self.split.near_cutoff)
+        parts = self._molecules.forces, near, (both - near) / weight
+        for part in parts:
+            spread(self.interactions.species, xyz, part)
+        return parts
 
     def listed_pairs(self, xyz: np.ndarray, box: np.ndarray) -> tuple[Pairs | Tables, np.ndarray]:
         """The list of pairs for these positions, and the positions in the kernels' form."""
@@ -94,13 +108,14 @@ class Driver:
         inner = thermostat._replace(timestep=timestep / split.substeps)
         bath = Bath(inner, piston, split.substeps, split.near, split.far, skin)
         mesh = self._model.mesh
-        if mesh is not None and mesh.spectrum.shape != self._maker.mesh_shape(start.box):
+        if mesh is not None and mesh.spectrum.shape[-3:] != self._maker.mesh_shape(start.box):
             self._model = self._model._replace(mesh=self._maker.mesh(start.box))
         given = start.sources if field and first % field.interval else start.xyz
         while True:
             self._forget_lists()
             state = kernel_state(start.xyz, given if field else None, start.velocities)
-            if self._call(state, start.box, start.rates, bath, first, steps, layout.WITH_VIRIAL):
+            task = bath, first, steps, layout.WITH_VIRIAL
+            if self._call(state, start.box, start.rates, *task, sources=start.sources):
                 break
         (xyz, sources, velocities), box = state, self._motion.boxes[0].copy()
         cell, rates, pressure = (
@@ -108,7 +123,13 @@ class Driver:
         )
         tension = box[dynamics.TENSION] / timestep / units.MILLINEWTON_PER_METRE
         return (
-            Phase(xyz, velocities, to_box(cell), rates, sources if field else None),
+            Phase(
+                xyz,
+                velocities,
+                to_box(cell),
+                rates,
+                self._used and kept_sources(self._used, sources),
+            ),
             (pressure / timestep / units.BAR, tension, round(box[dynamics.TIME] / timestep)),
         )
 
@@ -131,10 +152,10 @@ class Driver:
         # so one that is nearly fine enough is kept.
         if (
             mesh is not None
-            and np.less(mesh.spectrum.shape, self._maker.mesh_shape(box / 1.1)).any()
+            and np.less(mesh.spectrum.shape[-3:], self._maker.mesh_shape(box / 1.1)).any()
         ):
             self._model = self._model._replace(mesh=self._maker.mesh(box))
-        while not self._call(state, box, np.zeros(6), _NO_BATH, 0, 0, wanted, weight):
+        while not self._call(state, box, np.zeros(6), _NO_BATH, 0, 0, wanted, weight, sources):
             pass
         sums = self._molecules.beads.sums.sum(axis=0)
         sums[layout.COULOMB] += self._self_energy
@@ -150,6 +171,7 @@ class Driver:
         steps: int,
         wanted: int,
         weight: int = 1,
+        sources: np.ndarray | None = None,
     ) -> bool:
         """False if the neighbour lists were too small. They are then larger, for another try."""
         self._molecules.reset()
@@ -163,7 +185,9 @@ class Driver:
             height = umbrella.height(state[0], length, self.interactions.masses)
             spring.constants[pulls.HEIGHT] = height
         arguments = state, bath, first, steps, wanted, float(weight)
-        status = self._team.run(dynamics.advance, self._model, self._motion, *arguments)
+        self._used = self._model.field and loaded(self._model.field, self.interactions, sources)
+        model = self._model._replace(field=self._used)
+        status = self._team.run(dynamics.advance, model, self._motion, *arguments)
         check_moves(self._molecules.beads, bath.substeps)
         if status == dynamics.BOX_TOO_SMALL:
             raise SimulationError("A side of the box is less than twice the cutoff.")

@@ -22,7 +22,8 @@ _TILE = 6  # Cells along a side of the tiles by which molecules are then put in 
 def is_field_alone(system: Interactions) -> bool:
     """Whether a FieldDriver can run it. Driver runs a field with any other forces."""
     others = (terms for form, terms in bonded_terms(system).items() if form not in FIELD_FORMS)
-    return not (system.has_pairs or system.pull or any(len(terms.beads) for terms in others))
+    acted_on = system.has_pairs or system.pull or system.smooth
+    return not (acted_on or any(len(terms.beads) for terms in others))
 
 
 def kernel_field(system: Interactions, threads: int) -> Field:
@@ -30,6 +31,25 @@ def kernel_field(system: Interactions, threads: int) -> Field:
     chi, stiffness = system.field.coupling(system.type_names)
     interval = system.field.update_interval
     return make_field(system.grid, chi, stiffness, interval, len(system), threads)
+
+
+def loaded(field: Field, system: Interactions, sources: np.ndarray | None) -> Field:
+    """The same field, averaged if `sources` are its counts. See `Phase`."""
+    if sources is None or sources.ndim == 2:
+        return field
+    assert system.field is not None
+    field.counts[...] = 0
+    field.counts[0, : sources[0].size], field.carried[: sources[0].size] = sources.reshape(2, -1)
+    return field._replace(sampling=system.field.sample_interval)
+
+
+def kept_sources(field: Field, positions: np.ndarray) -> np.ndarray:
+    """Those that a call has left: its `positions`, unless the field is averaged."""
+    if field.sampling == field.interval:
+        return positions
+    shape = len(field.weights), *field.cells
+    both = np.array([field.mean, field.counts.sum(axis=0)], float)
+    return both[:, : np.prod(shape)].reshape(2, *shape)
 
 
 def check_field_box(system: Interactions, box: np.ndarray) -> None:
@@ -60,23 +80,25 @@ class FieldDriver:
     ) -> Evaluation:
         """In the field of `sources`, which by default are `xyz` too. There is no pressure."""
         check_field_box(self.interactions, box)
-        self._call(kernel_state(xyz, sources, None), _NO_BATH, 0, 0)
+        field = loaded(self._field, self.interactions, sources)
+        self._call(field, kernel_state(xyz, sources, None), _NO_BATH, 0, 0)
         sums = self._molecules.beads.sums.sum(axis=0).tolist()
         return Evaluation(dict(zip(TERMS, sums, strict=False)), self._molecules.forces, None)
 
     def advance(self, start: Phase, bath: Thermostat, first: int, steps: int) -> Phase:
         """Take `steps` from step number `first`. The result does not depend on earlier calls."""
-        sources = start.sources if first % self._field.interval else start.xyz
+        field = loaded(self._field, self.interactions, start.sources)
+        sources = start.sources if first % field.interval else start.xyz
         xyz, sources, velocities = state = kernel_state(start.xyz, sources, start.velocities)
         if len(xyz) > _CACHED_BEADS:
             self._molecules.arrange(self._tiles(xyz))
-        self._call(state, bath, first, steps)
+        self._call(field, state, bath, first, steps)
         check_moves(self._molecules.beads)
-        return start._replace(xyz=xyz, velocities=velocities, sources=sources)
+        return start._replace(xyz=xyz, velocities=velocities, sources=kept_sources(field, sources))
 
     def densities(self, xyz: np.ndarray) -> np.ndarray:
         """The beads at each node, as [type, x, y, z]."""
-        self._call(kernel_state(xyz, None, None), _NO_BATH, 0, 0)
+        self._call(self._field, kernel_state(xyz, None, None), _NO_BATH, 0, 0)
         shape = (len(self.interactions.type_names), *self._field.cells)
         return self._field.counts.sum(axis=0, dtype=float)[: np.prod(shape)].reshape(shape)
 
@@ -90,9 +112,9 @@ class FieldDriver:
         return (x * across[1] + y).astype(np.uint16)
 
     def _call(
-        self, state: tuple[np.ndarray, ...], bath: Thermostat, first: int, steps: int
+        self, field: Field, state: tuple[np.ndarray, ...], bath: Thermostat, first: int, steps: int
     ) -> None:
         molecules, cell = self._molecules, to_cell(self.interactions.box)
         molecules.reset()
-        layout = self._field, molecules.blocks, molecules.beads
+        layout = field, molecules.blocks, molecules.beads
         self._team.run(advance_in_field, *layout, state, cell, bath, first, steps)

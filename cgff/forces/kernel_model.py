@@ -8,6 +8,7 @@ from cgff.forces.pulls import kernel_pulls
 from cgff.forces.split import near_cells, near_cubics
 from cgff.kernels import radial
 from cgff.kernels.evaluation import RECORD, Model
+from cgff.kernels.filtered import Filtered, make_filtered
 from cgff.kernels.layout import aligned, aligned_copy, padded
 from cgff.kernels.mesh import Mesh, make_mesh, mesh_shape
 from cgff.kernels.neighbours import Neighbours, empty_neighbours
@@ -39,10 +40,14 @@ class ModelMaker:
         self._types, self._kind_charges = kinds.real.astype(int), kinds.imag
 
     def mesh_shape(self, box: np.ndarray) -> tuple[int, int, int]:
+        if smooth := self._system.smooth:
+            return mesh_shape(box.diagonal(), smooth.cell)
         lengths = np.linalg.norm(box, axis=1) if self._meshed.any() else np.ones(3)
         return mesh_shape(lengths, _MESH_SPACING / self._alpha)
 
-    def mesh(self, box: np.ndarray) -> Mesh | None:
+    def mesh(self, box: np.ndarray) -> Mesh | Filtered | None:
+        if terms := self._system.filtered:
+            return make_filtered(self._system.types, terms, self.mesh_shape(box), self._threads)
         # Lennard-Jones models keep an idle mesh, so that their neutral systems compile nothing new.
         if self._tabulated and not self._charges.any():
             return None
@@ -58,7 +63,7 @@ class ModelMaker:
             added = coulomb_polynomial(system.coulomb, system.cutoff)
             constants = radial.truncation_constants(system.cutoff, added)
         charged = self._neighbours(np.flatnonzero(self._charges), room)
-        idle = system.field and not (self._tabulated or system.pairs.any())
+        idle = (system.field or system.smooth) and not (self._tabulated or system.pairs.any())
         return Model(
             pairs=self._short_range(self._neighbours(np.arange(0 if idle else len(system)), room)),
             coulomb=self._pairs(charged, np.outer(charges, charges)[..., None], constants, 0.0),

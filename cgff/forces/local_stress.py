@@ -7,7 +7,9 @@ from scipy.spatial import KDTree
 from scipy.special import erf
 
 from cgff import units
+from cgff.forces.constraint_stress import ConstraintStress
 from cgff.forces.driver import Driver
+from cgff.forces.filtered import filtered_stress
 from cgff.forces.molecules import Molecules
 from cgff.forces.phase import to_cell
 from cgff.kernels import stress
@@ -20,16 +22,20 @@ _EWALD_SPLIT = 3.0
 _BONDED = (
     *("bonds", "angles", "repulsions", "dihedrals"),
     *("gaussian_bonds", "gaussian_angles", "cosine_angles"),
+    *("restricted_angles", "impropers", "inner_pairs"),
 )
 
 
 class LocalStress:
     """Pairs follow Irving and Kirkwood. Angles and dihedrals are split into pairs as by Goetz and
-    Lipowsky (1998). The long-range Coulomb part has no pairs, and sits on its charges (Harasima).
+    Lipowsky (1998). The long-range Coulomb part has no pairs, and sits on its charges (Harasima),
+    as does the lateral part of a filtered field. Constraints take the `thermal_energy`.
     """
 
-    def __init__(self, interactions: Interactions, bins: int) -> None:
-        self._system, self._bins = interactions, bins
+    def __init__(self, interactions: Interactions, bins: int, thermal_energy: float = 0.0) -> None:
+        self._system, self._bins, self._thermal = interactions, bins, thermal_energy
+        held = len(interactions.constraints.beads)
+        self._constraints = ConstraintStress(interactions) if held else None
         self._engine = Driver(interactions, threads=1)
         # Each term becomes a molecule of copies of its beads, so their forces are its own.
         self._copies: list[np.ndarray] = []
@@ -52,7 +58,29 @@ class LocalStress:
             self._add_bonded(bends, self._terms, xyz, lengths)
         if self._system.charges.any():
             self._add_coulomb(bends, xyz, lengths)
-        return stress.virial_by_bin(bends)
+        if self._constraints or self._system.moving < len(xyz):
+            self._add_rigid(bends, xyz, lengths)
+        virials = stress.virial_by_bin(bends)
+        return virials + self._filtered(xyz, lengths) if self._system.smooth else virials
+
+    def _add_rigid(self, bends: np.ndarray, xyz: np.ndarray, lengths: np.ndarray) -> None:
+        forces, lines = self._engine.evaluate(xyz, lengths).forces, self._engine.site_lines
+        if self._constraints:
+            lines = [*lines, self._constraints(xyz, np.diag(lengths), forces, self._thermal)]
+        for starts, arms, pulls in lines:
+            stress.spread_lines(
+                bends, xyz[starts, 2], arms, np.ascontiguousarray(pulls), lengths[2]
+            )
+
+    def _filtered(self, xyz: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """The normal stress changes with height by the field's force on the beads in between."""
+        forces, shares = filtered_stress(self._system, xyz, lengths)
+        slabs = (inside_box(xyz, lengths)[:, 2] / lengths[2] * self._bins).astype(int)
+        pushed = np.bincount(slabs, forces, self._bins)
+        normal = (pushed / 2 - np.cumsum(pushed)) * lengths[2] / self._bins
+        normal += shares[:, 1].sum() / self._bins - normal.mean()
+        lateral = np.bincount(slabs, shares[:, 0] - shares[:, 1], self._bins) + normal
+        return np.column_stack([lateral, normal])
 
     def _add_bonded(
         self, bends: np.ndarray, terms: Molecules, xyz: np.ndarray, lengths: np.ndarray

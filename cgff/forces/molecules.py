@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from cgff.forces.rigid_recipe import rigid_rows
 from cgff.kernels import radial
 from cgff.kernels.blocks import SLOT, Beads, Blocks, Recipe
 from cgff.kernels.bonded import FORMS, TERM
 from cgff.kernels.layout import SUMS, aligned, padded
 from cgff.kernels.noise import shuffled_quantiles
+from cgff.kernels.rigid import RIGID_FORMS
 from cgff.kernels.vector import LANES
 from cgff.model.interactions import NO_PEAK, Interactions, Terms
+from cgff.model.molecule import Molecule
 
 _LONE_SLOTS = 8  # In a block of molecules of one bead, so that their work overlaps.
 
@@ -24,6 +28,7 @@ class Molecules:
     """species: for each, its beads with one row a molecule. All rows of one have the same `terms`.
 
     masses, types, kinds: by bead. `bead_cost` is that of moving one, in terms.
+    rigid: for each species, the molecule whose constraints and virtual sites it has.
     """
 
     def __init__(
@@ -33,10 +38,11 @@ class Molecules:
         properties: tuple[np.ndarray, np.ndarray, np.ndarray],
         threads: int,
         bead_cost: float = 1.0,
+        rigid: Iterable[Molecule] = (),
     ) -> None:
         masses, types, kinds = properties
         self._species, self._size = list(species), len(masses)
-        recipe = _recipe(self._species, terms, self._size)
+        recipe, room = _recipe(self._species, terms, self._size, rigid)
         every = self._slots(self._species)
         used, blocks = (every < self._size).sum(axis=1), []
         ends = np.cumsum([0, *(padded(len(b)) // LANES * b.shape[1] for b in self._species)])
@@ -62,7 +68,7 @@ class Molecules:
             types=types[first_beads].astype(np.int64),
             kinds=kinds[first_beads].astype(np.int32),
             used=used[self._order],
-            inverse_masses=(1 / masses[first_beads]).astype(np.float32),
+            inverse_masses=(1 / np.where(masses, masses, np.inf)[first_beads]).astype(np.float32),
             recipe=recipe,
         )
         shape, widest = (len(every), 3, LANES), max(map(len, parts)) * SLOT
@@ -75,6 +81,7 @@ class Molecules:
             quantiles=shuffled_quantiles(),
             own_forces=aligned((threads, widest + 2 * SLOT)),
             kicked=aligned((threads, widest)),
+            scratch=aligned((threads, room)),
             sums=aligned((threads, padded(SUMS)), float),
             failed=np.zeros(threads, int),
         )
@@ -104,26 +111,34 @@ class Molecules:
         return np.concatenate(slots)
 
 
-def _recipe(species: list[np.ndarray], terms: Mapping[str, Terms], size: int) -> Recipe:
-    """From the terms of each species' first molecule."""
+def _recipe(
+    species: list[np.ndarray], terms: Mapping[str, Terms], size: int, rigid: Iterable[Molecule]
+) -> tuple[Recipe, int]:
+    """From the terms of each species' first molecule. With it, the scratch space that it takes."""
     owners, places = np.full(size, -1), np.zeros(size, int)
     for number, beads in enumerate(species):
         owners[beads[0]], places[beads[0]] = number, SLOT * np.arange(beads.shape[1])
-    found: dict[tuple[int, str], list[tuple[np.ndarray, np.ndarray]]] = {}
+    found: dict[tuple[int, str], list[Any]] = {}
     for form, (beads, values) in terms.items():
         for row in np.flatnonzero(owners[beads[:, 0]] >= 0):
             term = places[beads[row]], _parameters(form, values[row])
             found.setdefault((owners[beads[row, 0]], form), []).append(term)
-    starts = np.zeros((len(species), len(FORMS) + 1), int)
+    forms, most = (*FORMS, *RIGID_FORMS), LANES
+    for number, molecule in enumerate(rigid):
+        own, room = rigid_rows(molecule)
+        found |= {(number, form): own[form] for form in RIGID_FORMS}
+        most = max(most, room)
+    starts = np.zeros((len(species), len(forms) + 1), int)
     rows, parameters = list[list[int]](), list[float]()
     for number in range(len(species)):
         starts[number, 0] = len(rows)
-        for place, form in enumerate(FORMS, start=1):
+        for place, form in enumerate(forms, start=1):
             for beads, values in found.get((number, form), []):
                 rows.append([len(parameters), *beads, *[0] * (TERM - 1 - len(beads))])
                 parameters.extend(values)
             starts[number, place] = len(rows)
-    return Recipe(starts, np.array(rows, int).reshape(-1, TERM), np.array(parameters, np.float32))
+    table = np.array(rows, int).reshape(-1, TERM)
+    return Recipe(starts, table, np.array(parameters, np.float32)), most
 
 
 def _parameters(form: str, values: np.ndarray) -> np.ndarray:
@@ -134,6 +149,8 @@ def _parameters(form: str, values: np.ndarray) -> np.ndarray:
         k, periodicity, phase = values
         sine = np.copysign(1, periodicity) * np.sin(phase)
         return np.array([k, abs(periodicity), np.cos(phase), sine])
+    if form == "impropers":
+        return np.array([values[0], 0, np.cos(values[1]), np.sin(values[1])])
     if form.startswith("gaussian"):
         peaks = values[1:].reshape(-1, 3)
         peaks = peaks[peaks[:, 0] > NO_PEAK[0]]

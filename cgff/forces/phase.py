@@ -17,7 +17,8 @@ _CELL = ([0, 1, 2, 1, 2, 2], [0, 1, 2, 0, 0, 1])
 class Phase(NamedTuple):
     """Beads in a box whose strains change at `rates`: three of stretch, and three of shear.
 
-    sources: the positions from which a frozen density field was made.
+    sources: the positions from which a frozen density field was made. Those of an averaged one
+    are two arrays of beads at each [type, x, y, z]: their mean, and their sum since it was made.
     """
 
     xyz: np.ndarray
@@ -49,11 +50,14 @@ def kernel_state(
     if not np.isfinite(xyz).all():
         raise SimulationError("A coordinate is not a number.")
     own = np.array(xyz, float, order="C")
-    a, b = (own if x is None else np.array(x, float, order="C") for x in (sources, velocities))
+    given = None if np.ndim(sources) != 2 else sources, velocities  # type: ignore[arg-type]
+    a, b = (own if x is None else np.array(x, float, order="C") for x in given)
     return own, a, b
 
 
 def check_moves(beads: Beads, substeps: int = 1) -> None:
     if len(failed := beads.failed[beads.failed >= 0]):
         step = failed.min() // substeps
-        raise SimulationError(f"A bead moved over {LONGEST_STEP} nm in step {step}.")
+        raise SimulationError(
+            f"A bead moved over {LONGEST_STEP} nm, or broke a constraint, in step {step}."
+        )

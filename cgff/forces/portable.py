@@ -9,7 +9,9 @@ from cgff import units
 from cgff.forces.custom import by_type, two_body, with_cutoff
 from cgff.forces.density import FORCE_NAME, field_force
 from cgff.forces.evaluation import TERMS
+from cgff.forces.filtered import filtered_pairs, filtered_volume
 from cgff.forces.pulls import pull_force
+from cgff.forces.rigid import add_rigid, restraint_force
 from cgff.forces.smoothed import smoothed_tethers, smoothed_wells
 from cgff.model.interactions import POWERS, Interactions, Terms
 from cgff.model.tabulation import CELLS, PairCubics, pair_cubics
@@ -17,11 +19,12 @@ from cgff.model.truncation import EWALD, coulomb_polynomial
 
 
 def empty_system(interactions: Interactions) -> openmm.System:
-    """The beads and the box, with no force."""
+    """The beads, their constraints and the box, with no force."""
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*interactions.box.tolist())
     for mass in interactions.masses.tolist():
         system.addParticle(mass)
+    add_rigid(system, interactions)
     return system
 
 
@@ -33,19 +36,24 @@ def portable_system(interactions: Interactions) -> openmm.System:
         ("bond", "smoothed limits", len(interactions.tethers.beads), smoothed_tethers),
         ("bond", "Gaussian bonds", len(interactions.gaussian_bonds.beads), _gaussian_bonds),
         ("bond", "pull", interactions.pull, pull_force),
+        ("bond", "restraints", len(interactions.restraints.beads), restraint_force),
+        ("angle", "restricted angles", len(interactions.restricted_angles.beads), _restricted),
         ("angle", "Gaussian 1-3 terms", len(interactions.gaussian_angles.beads), _gaussian_angles),
         ("angle", "angles", len(interactions.angles.beads), _angles),
         ("angle", "cosine angles", len(interactions.cosine_angles.beads), _cosine_angles),
         ("angle", "1-3 repulsion", len(interactions.repulsions.beads), _repulsions),
         ("dihedral", "dihedrals", len(interactions.dihedrals.beads), _dihedrals),
+        ("dihedral", "impropers", len(interactions.impropers.beads), _impropers),
         ("pair", "pairs", interactions.has_pairs, _pairs),
-        ("pair", "pairs inside molecules", interactions.field, _inner_pairs),
+        ("pair", "pairs inside molecules", len(interactions.inner_pairs.beads), _inner_pairs),
         ("pair", "cohesion", interactions.has_cohesion, _cohesion),
         ("coulomb", "Coulomb", charged and ewald, _coulomb),
         ("coulomb", "Coulomb", charged and not ewald, _truncated_coulomb),
         ("coulomb", "reaction of excluded pairs", len(interactions.reactions.beads), _reactions),
         ("coulomb", "reaction of each charge", interactions.self_energy, _self_energy),
         ("field", FORCE_NAME, interactions.field, field_force),
+        ("field", "filtered field", interactions.smooth, filtered_pairs),
+        ("field", "volume of the filtered field", interactions.smooth, filtered_volume),
     ):
         if needed:
             force = make(interactions)
@@ -72,15 +80,23 @@ def _angles(interactions: Interactions) -> openmm.Force:
 
 
 def _cosine_angles(interactions: Interactions) -> openmm.Force:
+    return _of_cosine("k*(cosine - rest)^2", interactions.cosine_angles)
+
+
+def _restricted(interactions: Interactions) -> openmm.Force:
+    return _of_cosine("k*(cosine - rest)^2/max(1 - cosine^2, 1e-7)", interactions.restricted_angles)
+
+
+def _of_cosine(energy: str, terms: Terms) -> openmm.Force:
     """By distances, since the derivative of an angle is not defined at 180 degrees."""
     force = openmm.CustomCompoundBondForce(
         3,
-        "k*((a^2 + b^2 - c^2)/(2*a*b) - rest)^2; "
+        f"{energy}; cosine = (a^2 + b^2 - c^2)/(2*a*b); "
         "a = distance(p1, p2); b = distance(p2, p3); c = distance(p1, p3)",
     )
     force.addPerBondParameter("k")
     force.addPerBondParameter("rest")
-    for beads, parameters in interactions.cosine_angles.rows():
+    for beads, parameters in terms.rows():
         force.addBond(beads, parameters)
     force.setUsesPeriodicBoundaryConditions(True)
     return force
@@ -127,7 +143,22 @@ def _gaussians(terms: Terms) -> openmm.Force:
 def _dihedrals(interactions: Interactions) -> openmm.Force:
     force = openmm.PeriodicTorsionForce()
     for beads, (k, periodicity, phase) in interactions.dihedrals.rows():
-        force.addTorsion(*beads, int(periodicity), phase, k)
+        if periodicity:
+            force.addTorsion(*beads, abs(int(periodicity)), np.sign(periodicity) * phase, k)
+        else:  # A constant, which OpenMM takes only as two terms that cancel each other's slope.
+            for shift in (0.0, np.pi):
+                force.addTorsion(*beads, 1, shift, k * (1 + np.cos(phase)) / 2)
+    force.setUsesPeriodicBoundaryConditions(True)
+    return force
+
+
+def _impropers(interactions: Interactions) -> openmm.Force:
+    turn = repr(2 * np.pi)
+    force = openmm.CustomTorsionForce(f"k*(d - {turn}*floor(d/{turn} + 0.5))^2; d = theta - rest")
+    force.addPerTorsionParameter("k")
+    force.addPerTorsionParameter("rest")
+    for beads, parameters in interactions.impropers.rows():
+        force.addTorsion(*beads, parameters)
     force.setUsesPeriodicBoundaryConditions(True)
     return force
 

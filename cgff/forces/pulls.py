@@ -6,7 +6,7 @@ import numpy as np
 import openmm
 
 from cgff.model.interactions import Interactions
-from cgff.model.pulls import Drag, Umbrella
+from cgff.model.pulls import Drag, Umbrella, weights
 
 if TYPE_CHECKING:
     from cgff.kernels.pulls import Pulls
@@ -27,20 +27,26 @@ def pull_force(interactions: Interactions) -> openmm.Force:
         f"{pull.stiffness / 2!r}*(d - {length!r}*floor(d/{length!r} + 0.5))^2; "
         f"d = z1 - z2 - ({pull.target!r})",
     )
-    spring.addBond([spring.addGroup(group.tolist()) for group in (pull.solute, pull.host)])
+    groups = (
+        (g.tolist(), weights(interactions.masses[g]).tolist()) for g in (pull.solute, pull.host)
+    )
+    spring.addBond([spring.addGroup(*group) for group in groups])
     return spring
 
 
 def kernel_pulls(interactions: Interactions) -> "Pulls":
+    from cgff.kernels.layout import TICKS
     from cgff.kernels.pulls import DRAG, STIFFNESS, TARGET, Pulls
 
     pull, masses, none = interactions.pull, interactions.masses, np.zeros(0, np.int32)
-    sprung, weights, dragged, constants = none, np.zeros(0), none, np.zeros(DRAG + 1)
+    sprung, shares, dragged, constants = none, np.zeros(0), none, np.zeros(DRAG + 1)
     if isinstance(pull, Umbrella):
-        solute, host = masses[pull.solute], masses[pull.host]
         sprung = np.append(pull.solute, pull.host).astype(np.int32)
-        weights = np.append(solute / solute.sum(), -host / host.sum())
+        shares = np.append(weights(masses[pull.solute]), -weights(masses[pull.host]))
         constants[[STIFFNESS, TARGET]] = pull.stiffness, pull.target
     elif isinstance(pull, Drag):
         dragged, constants[DRAG] = pull.beads.astype(np.int32), pull.force
-    return Pulls(sprung, weights, np.zeros(len(sprung), np.int32), dragged, constants)
+    places = np.rint(interactions.anchor_fractions % 1 * TICKS).astype(int).astype(np.int32)
+    beads, springs = interactions.restraints
+    held = beads.ravel().astype(np.int32), places, springs
+    return Pulls(sprung, shares, np.zeros(len(sprung), np.int32), dragged, constants, *held)

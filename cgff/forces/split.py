@@ -38,10 +38,10 @@ def split_system(interactions: Interactions, split: Split) -> openmm.System:
         name, term = force.getName(), TERMS[force.getForceGroup()]
         if name in _BETWEEN_MOLECULES and split.near_cutoff:
             system.removeForce(index)
-        elif name in (*_BETWEEN_MOLECULES, "pull"):
+        elif name in (*_BETWEEN_MOLECULES, "pull", "restraints"):
             force.setForceGroup(NEAR_GROUP if split.near_cutoff else FAR_GROUP)
         else:
-            far = term == "coulomb" and not isinstance(force, openmm.CustomBondForce)
+            far = term in ("coulomb", "field") and not isinstance(force, openmm.CustomBondForce)
             force.setForceGroup(FAR_GROUP if far else BONDED_GROUP)
     if split.near_cutoff:
         tabulated = interactions.has_tables or interactions.has_cohesion

@@ -27,7 +27,7 @@ class KernelForce:
     """The function behind the PythonForce. `raised` keeps an exception, which OpenMM replaces.
 
     A density field is that of the positions `sources`. They follow the Context's at each step
-    number that the update interval divides.
+    number that the update interval divides, unless an engine has put its averages there.
     """
 
     def __init__(
@@ -42,9 +42,8 @@ class KernelForce:
         try:
             box = state.getPeriodicBoxVectors(asNumpy=True)._value
             positions, field = state.getPositions(asNumpy=True)._value, self._interactions.field
-            if field and (
-                self.sources is None or state.getStepCount() % field.update_interval == 0
-            ):
+            due = field and state.getStepCount() % field.update_interval == 0
+            if field and (self.sources is None or (due and self.sources.ndim == 2)):
                 self.sources = positions.copy()
             result = self.driver.evaluate(positions, box, self.sources)
             return result.total, result.forces

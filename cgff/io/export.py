@@ -77,8 +77,8 @@ def export_openmm(
 ) -> list[Path]:
     """Write system.xml, state.xml (positions and box) and structure.pdb; return their paths."""
     structure = structure.whole()
-    system = forcefield.create_system(structure.topology)
-    if forcefield.definition.field:
+    system = forcefield.create_system(structure.topology, anchors=structure.xyz)
+    if forcefield.definition.has_frozen_field:
         FieldUpdater(forcefield, structure.topology).fill(system, structure.xyz)
     # Only a Context can make a State. One with no forces costs nothing to set up.
     bare = openmm.System()

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cgff.errors import InputError
-from cgff.io.gromacs.lines import Preprocessor, find_topology
-from cgff.io.gromacs.mdp import read_mdp
+from cgff.io.gromacs.lines import find_topology
+from cgff.io.gromacs.mdp import preprocessor_for, read_mdp
 from cgff.io.gromacs.read import read_topology
 from cgff.io.gromacs.settings import RunSettings
 from cgff.io.lammps.read import read_lammps
@@ -51,7 +51,7 @@ def load_system(
 def input_files(path: Path, mdp: Path | None = None) -> list[Path]:
     """All that --params or --from stands for. `mdp` may choose a topology's includes."""
     if topology := find_topology(path):
-        preprocessor = Preprocessor(macros=read_mdp(mdp).macros if mdp else {})
+        preprocessor = preprocessor_for(read_mdp(mdp) if mdp else None)
         list(preprocessor.lines(topology))
         return preprocessor.files
     return own_tables(path) if path.is_dir() else [path]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -68,21 +69,30 @@ def coordinates(
 
 
 def labelled_beads(structure: Structure, width: int) -> Iterator[tuple[int, str, str]]:
-    """For each bead: its molecule's number from 1, and names that fit a field of `width`."""
-    labels = {m: (residue_label(m, width), bead_labels(m, width)) for m in structure.species}
+    """For each bead: its residue's number from 1, and names that fit a field of `width`."""
     owners: dict[str, str] = {}
-    for molecule, (residue, beads) in labels.items():
-        if (owner := owners.setdefault(residue.upper(), molecule.name)) != molecule.name:
+    labels = {}
+    for molecule in structure.species:
+        residue, beads = residue_label(molecule, width), bead_labels(molecule, width)
+        if molecule.has_residues:
+            own = [bead.residue or (residue, 0) for bead in molecule.beads]
+            numbers = np.cumsum([0, *(a != b for a, b in pairwise(own))]).tolist()
+            labels[molecule] = list(zip(numbers, (n[:width] for n, _ in own), beads, strict=True))
+            continue
+        owner = owners.setdefault(residue.upper(), molecule.name)
+        if owner != molecule.name and len(molecule) > 1:  # Ions share a residue's name.
             raise InputError(
                 f"{owner} and {molecule.name} would both be written as {residue}. "
                 f"Give one an alias of at most {width} letters."
             )
         if len(set(beads)) < len(beads) or max(map(len, beads)) > width:
             raise InputError(f"Give the beads of {molecule.name} names of at most {width} letters.")
-    for number, molecule in enumerate(structure.molecules, start=1):
-        residue, beads = labels[molecule]
-        for bead in beads:
-            yield number, residue, bead
+        labels[molecule] = [(0, residue, bead) for bead in beads]
+    first = 1
+    for molecule in structure.molecules:
+        for number, residue, bead in labels[molecule]:
+            yield first + number, residue, bead
+        first += labels[molecule][-1][0] + 1
 
 
 def coordinate_fields(xyz: np.ndarray) -> list[str]:

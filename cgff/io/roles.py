@@ -54,5 +54,5 @@ def _head(molecule: Molecule, wetting: Mapping[str, float]) -> int | None:
     if not wetting:
         # With no solvent, only a first bead of a type that the last lacks marks an amphiphile.
         return 0 if beads[0].type != beads[-1].type else None
-    wettest = max(range(len(beads)), key=lambda index: wetting[beads[index].type])
-    return wettest if wetting[beads[wettest].type] >= _OILY else None
+    wettest = max(range(len(beads)), key=lambda index: wetting.get(beads[index].type, 0))
+    return wettest if wetting.get(beads[wettest].type, 0) >= _OILY else None

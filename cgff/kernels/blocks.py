@@ -53,7 +53,7 @@ class Beads(NamedTuple):
 
     sources: the positions from which a density field was made.
     forces: of the blocks themselves, where no step is taken.
-    The last four have one row for each thread.
+    A virtual site has an inverse mass of zero. The last five have one row for each thread.
     """
 
     positions: np.ndarray
@@ -64,6 +64,7 @@ class Beads(NamedTuple):
     quantiles: np.ndarray
     own_forces: np.ndarray
     kicked: np.ndarray
+    scratch: np.ndarray
     sums: np.ndarray
     failed: np.ndarray  # The first step that went absurdly far, or -1.
 

@@ -50,7 +50,7 @@ from cgff.kernels.vector import LANES
 # The forms of a Recipe, by their names in Interactions.
 FORMS = (
     *("bonds", "cosine_angles", "inner_pairs", "angles", "repulsions", "dihedrals"),
-    *("gaussian_bonds", "gaussian_angles", "reactions"),
+    *("gaussian_bonds", "gaussian_angles", "reactions", "restricted_angles", "impropers"),
 )
 FIELD_FORMS = FORMS[:3]  # Those of `add_field_forms`.
 TERM = 5  # The width of a row of `Recipe.terms`.
@@ -66,7 +66,7 @@ _ARCTANGENT = tuple(
 
 
 @inlined
-def _arm(work: Any, end: int, origin: int) -> Triple:
+def arm_of(work: Any, end: int, origin: int) -> Triple:
     positions, start, tick = work[:3]
     return separations(
         load_slot(positions, start + end), load_slot(positions, start + origin), tick
@@ -80,7 +80,7 @@ def _pull(forces: np.ndarray, index: int, force: Triple) -> None:
 
 
 @inlined
-def _strain(work: Any, arm: Triple, force: Triple) -> None:
+def strain(work: Any, arm: Triple, force: Triple) -> None:
     forces, wanted = work[3], work[6]
     if wanted & WITH_VIRIAL:
         add_to_slot(forces, forces.size - 2 * SLOT, multiplied(arm, force))
@@ -97,7 +97,7 @@ def take_virial(forces: np.ndarray, used: Any, weight: float, sums: np.ndarray) 
 
 
 @inlined
-def _four(values: np.ndarray, start: int) -> Any:
+def four(values: np.ndarray, start: int) -> Any:
     return at(values, start), at(values, start + 1), at(values, start + 2), at(values, start + 3)
 
 
@@ -113,7 +113,7 @@ def _harmonic(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any
 def _repulsion(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any, Any]:
     """An `inverse_power_table`, and the squared range."""
     force, energy = inverse_powers(
-        inverse_root(squared), _four(values, start), _four(values, start + 4)
+        inverse_root(squared), four(values, start), four(values, start + 4)
     )
     inside = squared < at(values, start + 9)
     return where(inside, force, 0), where(inside, energy - at(values, start + 8), 0)
@@ -140,13 +140,13 @@ def _reaction(squared: Any, values: np.ndarray, start: int, _: int) -> tuple[Any
 def _two_body(potential: Any) -> Any:
     @inlined
     def add(recipe: Recipe, row: int, work: Any) -> Any:
-        start, i, j, _ = _four(recipe.terms, row)
-        arm = _arm(work, i, j)
+        start, i, j, _ = four(recipe.terms, row)
+        arm = arm_of(work, i, j)
         strength, energy = potential(dot(arm, arm) + TINY, recipe.parameters, start, work[6])
         force = scaled(arm, strength)
         add_to_slot(work[3], i, force)
         _pull(work[3], j, force)
-        _strain(work, arm, force)
+        strain(work, arm, force)
         return energy
 
     return add
@@ -188,46 +188,78 @@ def _cosine_bend(a: Triple, b: Triple, k: Any, rest: Any) -> tuple[Triple, Tripl
     return on_a, on_b, slope * (cosine - rest) * 0.5
 
 
+@inlined
+def _restricted_bend(a: Triple, b: Triple, k: Any, rest: Any) -> tuple[Triple, Triple, Any]:
+    """As `_cosine_bend`, over the squared sine."""
+    on_a, on_b, _ = _cosine_bend(a, b, np.float32(0.5), np.float32(2))  # -(cos - 2) grad cos
+    cosine = dot(a, b) * inverse_root(dot(a, a) * dot(b, b) + TINY)
+    per_sines, change = 1 / greater(1 - cosine * cosine, splat(1e-7)), cosine - rest
+    slope = change * (1 - cosine * rest) * (per_sines * per_sines) * (k + k) / (cosine - 2)
+    return scaled(on_a, slope), scaled(on_b, slope), change * change * per_sines * k
+
+
 def _three_body(bend: Any) -> Any:
     @inlined
     def add(recipe: Recipe, row: int, work: Any) -> Any:
-        start, i, j, k = _four(recipe.terms, row)
-        a, b, values = _arm(work, i, j), _arm(work, k, j), recipe.parameters
+        start, i, j, k = four(recipe.terms, row)
+        a, b, values = arm_of(work, i, j), arm_of(work, k, j), recipe.parameters
         on_a, on_b, energy = bend(a, b, at(values, start), at(values, start + 1))
         add_to_slot(work[3], i, on_a)
         _pull(work[3], j, added(on_a, on_b))
         add_to_slot(work[3], k, on_b)
-        _strain(work, a, on_a)
-        _strain(work, b, on_b)
+        strain(work, a, on_a)
+        strain(work, b, on_b)
         return energy
 
     return add
 
 
 @inlined
-def _dihedral(recipe: Recipe, row: int, work: Any) -> Any:
-    """k, periodicity, and the phase's cosine and sine. Blondel and Karplus 1996, eq 27."""
-    strength, periodicity, cosine, sine = _four(recipe.parameters, at(recipe.terms, row))
-    i, j, k, m = _four(recipe.terms, row + 1)
-    f, g, h = _arm(work, i, j), _arm(work, j, k), _arm(work, m, k)
-    a, b, per_axis = cross(f, g), cross(h, g), inverse_root(dot(g, g) + TINY)
-    per_a, per_b = inverse_root(dot(a, a) + TINY), inverse_root(dot(b, b) + TINY)
-    x, y = dot(a, b) * (per_a * per_b), dot(cross(b, a), g) * (per_a * per_b) * per_axis
+def _periodic(x: Any, y: Any, values: Any) -> tuple[Any, Any]:
+    """From the angle's cosine and sine, the torque and the energy.
+
+    The values are k, the periodicity, and the phase's cosine and sine.
+    """
+    strength, periodicity, cosine, sine = values
     real, imaginary = splat(cosine), splat(-sine)
     for _ in range(int(periodicity)):
         real, imaginary = real * x - imaginary * y, real * y + imaginary * x
-    torque = imaginary * (strength * periodicity) / per_axis
-    on_i, on_m = scaled(a, 0 - torque * per_a * per_a), scaled(b, torque * per_b * per_b)
-    per_square = 0 - per_axis * per_axis
-    along = added(scaled(on_i, dot(f, g) * per_square), scaled(on_m, dot(h, g) * per_square))
-    add_to_slot(work[3], i, on_i)
-    add_to_slot(work[3], j, added(along, scaled(on_i, -1)))
-    _pull(work[3], k, added(along, on_m))
-    add_to_slot(work[3], m, on_m)
-    _strain(work, f, on_i)
-    _strain(work, h, on_m)
-    _strain(work, g, along)
-    return (real + 1) * strength
+    return imaginary * (strength * periodicity), (real + 1) * strength
+
+
+@inlined
+def _improper(x: Any, y: Any, values: Any) -> tuple[Any, Any]:
+    """As `_periodic`, for a harmonic term, which has no periodicity."""
+    strength, _, cosine, sine = values
+    ahead = y * cosine - x * sine
+    twist = _angle_between(absolute(ahead), x * cosine + y * sine + TINY)
+    return where(ahead < 0, twist, 0 - twist) * (strength + strength), twist * twist * strength
+
+
+def _four_body(twist: Any) -> Any:
+    @inlined
+    def add(recipe: Recipe, row: int, work: Any) -> Any:
+        """Blondel and Karplus 1996, eq 27."""
+        i, j, k, m = four(recipe.terms, row + 1)
+        f, g, h = arm_of(work, i, j), arm_of(work, j, k), arm_of(work, m, k)
+        a, b, per_axis = cross(f, g), cross(h, g), inverse_root(dot(g, g) + TINY)
+        per_a, per_b = inverse_root(dot(a, a) + TINY), inverse_root(dot(b, b) + TINY)
+        x, y = dot(a, b) * (per_a * per_b), dot(cross(b, a), g) * (per_a * per_b) * per_axis
+        torque, energy = twist(x, y, four(recipe.parameters, at(recipe.terms, row)))
+        torque = torque / per_axis
+        on_i, on_m = scaled(a, 0 - torque * per_a * per_a), scaled(b, torque * per_b * per_b)
+        per_square = 0 - per_axis * per_axis
+        along = added(scaled(on_i, dot(f, g) * per_square), scaled(on_m, dot(h, g) * per_square))
+        add_to_slot(work[3], i, on_i)
+        add_to_slot(work[3], j, added(along, scaled(on_i, -1)))
+        _pull(work[3], k, added(along, on_m))
+        add_to_slot(work[3], m, on_m)
+        strain(work, f, on_i)
+        strain(work, h, on_m)
+        strain(work, g, along)
+        return energy
+
+    return add
 
 
 def _form(name: str, add_term: Any, term: int) -> Any:
@@ -250,10 +282,12 @@ _add_cosine_angles = _form("cosine_angles", _three_body(_cosine_bend), ANGLE)
 _add_inner_pairs = _form("inner_pairs", _two_body(_inner_pair), PAIR)
 _add_angles = _form("angles", _three_body(_harmonic_bend), ANGLE)
 _add_repulsions = _form("repulsions", _two_body(_repulsion), ANGLE)
-_add_dihedrals = _form("dihedrals", _dihedral, DIHEDRAL)
+_add_dihedrals = _form("dihedrals", _four_body(_periodic), DIHEDRAL)
 _add_gaussian_bonds = _form("gaussian_bonds", _gaussians, BOND)
 _add_gaussian_angles = _form("gaussian_angles", _gaussians, ANGLE)
 _add_reactions = _form("reactions", _two_body(_reaction), COULOMB)
+_add_restricted_angles = _form("restricted_angles", _three_body(_restricted_bend), ANGLE)
+_add_impropers = _form("impropers", _four_body(_improper), DIHEDRAL)
 
 
 @inlined
@@ -273,3 +307,5 @@ def add_bonded(recipe: Recipe, species: int, work: Any) -> None:
     _add_gaussian_bonds(recipe, species, work)
     _add_gaussian_angles(recipe, species, work)
     _add_reactions(recipe, species, work)
+    _add_restricted_angles(recipe, species, work)
+    _add_impropers(recipe, species, work)

@@ -15,7 +15,7 @@ from cgff.compiling import OPTIONS, entry, inlined
 from cgff.kernels.blocks import Beads, Blocks, read_beads, write_beads
 from cgff.kernels.evaluation import LISTED_CELL, Model, evaluate
 from cgff.kernels.field import Field
-from cgff.kernels.field_dynamics import follow_beads, refresh_field
+from cgff.kernels.field_dynamics import follow_beads, is_sampled, refresh_field
 from cgff.kernels.layout import VIRIAL, Cell, six_from
 from cgff.kernels.moves import Thermostat
 from cgff.kernels.noise import normals, scramble
@@ -78,10 +78,10 @@ def _renew_field(field: Field | None, own: Any, step: int, first: bool) -> None:
 def _choose_renewal(field: Any, own: Any, step: Any, first: Any) -> Any:
     def renew(field: Any, own: Any, step: Any, first: Any) -> None:
         thread, board, blocks, beads = own
-        if not first and step % field.interval == 0:
+        if not first and is_sampled(field, step):
             follow_beads(thread, blocks, beads)
-        if first or step % field.interval == 0:
-            refresh_field(thread, board, field, blocks, beads)
+        if first or is_sampled(field, step):
+            refresh_field(thread, board, field, blocks, beads, step, first)
 
     return (lambda field, own, step, first: None) if field is types.none else renew
 
@@ -186,7 +186,9 @@ def advance(
         if steps and thermostat.friction and piston.beads and step % redraw == 0:
             kinetic = _total(reports[_AFTER_STEPS], _KINETIC)
             normal = normals(beads.quantiles, key, -1)[0]
-            scale = velocity_scale(kinetic, piston.beads, piston.thermal_energy, normal)
+            scale = velocity_scale(
+                kinetic, piston.beads - piston.constraints / 3, piston.thermal_energy, normal
+            )
             scale_velocities(thread, blocks, beads, scale)
 
         due, room = step % near == 0, True
@@ -210,7 +212,7 @@ def advance(
             return NO_ROOM
         if due:
             _absorb(reports[_AFTER_FORCES], piston, cell, box, 0.0)
-            kick(thread, blocks, beads, model.forces, near * timestep)
+            kick(thread, blocks, beads, model.forces, near * timestep, cell, wanted)
 
         stop = min(end, (step // near + 1) * near)
         time, inner = (stop - step) * timestep, range(step * substeps, stop * substeps)

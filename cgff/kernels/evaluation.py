@@ -9,6 +9,7 @@ from numba.extending import overload
 from cgff.compiling import OPTIONS, inlined, merged
 from cgff.kernels.clusters import sort_into_clusters
 from cgff.kernels.field import Field
+from cgff.kernels.filtered import Filtered, add_filtered_field
 from cgff.kernels.layout import COULOMB, PAIR, Cell, inverted, six_from, tick_lengths
 from cgff.kernels.mesh import Mesh, add_long_range_coulomb
 from cgff.kernels.neighbours import find_neighbours
@@ -32,12 +33,13 @@ class Model(NamedTuple):
 
     The types of `pairs`, `mesh` and `field` decide which kernels are compiled. With no mesh,
     `coulomb` lists no beads. A mesh with no beads leaves a truncated Coulomb force.
+    A filtered field takes the place of the mesh, and has no `pairs`.
     positions: a row for each bead, and a spare one. listed: slots, from when the lists were made.
     """
 
     pairs: Pairs | Tables
     coulomb: Pairs
-    mesh: Mesh | None
+    mesh: Mesh | Filtered | None
     field: Field | None
     pulls: Pulls
     positions: np.ndarray
@@ -66,9 +68,9 @@ def _choose_pairs(thread: Any, pairs: Any, task: Any) -> Any:
 
 
 def _add_coulomb(
-    thread: int, board: np.ndarray, mesh: Mesh | None, near: Pairs, task: Any, room: bool
+    thread: int, board: np.ndarray, mesh: Any, near: Pairs, task: Any, room: bool
 ) -> None:
-    """Stands for both parts of the Ewald sum, or with no mesh, for nothing."""
+    """Stands for both parts of the Ewald sum, for a filtered field, or for nothing."""
 
 
 @overload(_add_coulomb, jit_options=OPTIONS, inline="always", strict=False)
@@ -79,7 +81,12 @@ def _choose_coulomb(thread: Any, board: Any, mesh: Any, near: Any, task: Any, ro
         if room:
             add_short_range_coulomb(thread, near, task, COULOMB)
 
-    return (lambda thread, board, mesh, near, task, room: None) if mesh is types.none else ewald
+    def filtered(thread: Any, board: Any, mesh: Any, near: Any, task: Any, room: Any) -> None:
+        add_filtered_field(thread, board, mesh, task)
+
+    if mesh is types.none:
+        return lambda thread, board, mesh, near, task, room: None
+    return filtered if mesh.instance_class is Filtered else ewald
 
 
 @inlined

@@ -30,6 +30,8 @@ class Field(NamedTuple):
     """V_K = sum over L of weights[K, L] counts_L - offset, where counts are beads at a node.
 
     counts: one row a thread, of [type, x, y, z]. potentials: the same with a halo, and `strides`.
+    An averaged field has a `sampling` shorter than its interval. It keeps its `mean` counts, and
+    begins a call with those as the first row of `counts`, and with the sum `carried` from before.
     """
 
     cells: tuple[int, int, int]
@@ -37,7 +39,10 @@ class Field(NamedTuple):
     weights: np.ndarray
     offset: float
     interval: int  # Steps for which it stays frozen.
+    sampling: int  # Steps between two frames of its density.
     counts: np.ndarray
+    mean: np.ndarray
+    carried: np.ndarray
     potentials: np.ndarray
     lines: np.ndarray  # Work space, one row a thread.
     corners: np.ndarray
@@ -52,7 +57,7 @@ def make_field(
     threads: int,
 ) -> Field:
     (x, y, z), types = cells, len(chi)
-    line = padded(z) + _HALO
+    line, size = padded(z) + _HALO, padded(types * x * y * z + LANES)
     strides = (x + _HALO) * (y + _HALO) * line, (y + _HALO) * line, line
     return Field(
         cells=cells,
@@ -60,7 +65,10 @@ def make_field(
         weights=((chi + stiffness) * (x * y * z / beads)).astype(np.float32),
         offset=float(stiffness),
         interval=interval,
-        counts=aligned((threads, padded(types * x * y * z + LANES))),
+        sampling=interval,
+        counts=aligned((threads, size)),
+        mean=aligned(size),
+        carried=aligned(size),
         potentials=aligned(types * strides[0] + LANES),
         lines=aligned((threads, types * LANES)),
         corners=aligned((threads, LANES), np.int32),
@@ -97,8 +105,8 @@ def deposit(
 
 
 @inlined
-def update_potentials(thread: int, board: np.ndarray, field: Field) -> None:
-    """From all threads' counts, for this thread's planes (eq 7)."""
+def update_potentials(thread: int, board: np.ndarray, field: Field, frames: int) -> None:
+    """From all threads' counts of so many frames, for this thread's planes (eq 7)."""
     (nx, ny, nz), types, lines = field.cells, len(field.weights), field.lines[thread]
     first, last = share(thread, board, nx + _HALO)
     for i in range(first, last):
@@ -110,6 +118,9 @@ def update_potentials(thread: int, board: np.ndarray, field: Field) -> None:
                     count, place = splat(0), kind * nx * ny * nz + source + z
                     for other in range(team_size(board)):
                         count += load(field.counts, other * field.counts.shape[1] + place)
+                    if field.sampling < field.interval:
+                        count = count * (1 / frames)
+                        store(field.mean, place, count)  # Threads that overlap here agree.
                     store(lines, kind * LANES, count)
                 for kind in range(types):
                     potential = splat(-field.offset)

@@ -39,20 +39,35 @@ from cgff.kernels.team import meet
 from cgff.kernels.vector import LANES
 
 
+@inlined
+def is_sampled(field: Field, step: int) -> bool:
+    return step % field.interval % field.sampling == 0
+
+
 @kernel
 def refresh_field(
-    thread: int, board: np.ndarray, field: Field, blocks: Blocks, beads: Beads
+    thread: int, board: Any, field: Field, blocks: Blocks, beads: Beads, step: int, first: bool
 ) -> None:
-    """From the `sources`."""
-    counts = field.counts[thread]
-    for index in range(0, counts.size, LANES):
-        store(counts, index, splat(0))
-    for slot in own_slots(thread, blocks):
-        kind, used = at(blocks.types, slot), at(blocks.used, slot)
-        deposit(field, counts, kind, beads.sources, slot * SLOT, used)
-    meet(board)
-    update_potentials(thread, board, field)
-    meet(board)
+    """Count the `sources`, and make the field anew if that is due or the step is a call's first."""
+    counts, averaged = field.counts[thread], field.sampling < field.interval
+    if not averaged:
+        for index in range(0, counts.size, LANES):
+            store(counts, index, splat(0))
+    if not (averaged and first):
+        for slot in own_slots(thread, blocks):
+            kind, used = at(blocks.types, slot), at(blocks.used, slot)
+            deposit(field, counts, kind, beads.sources, slot * SLOT, used)
+    if first or step % field.interval == 0:
+        meet(board)
+        update_potentials(
+            thread, board, field, 1 if first else -(-field.interval // field.sampling)
+        )
+        meet(board)
+        if averaged:
+            for index in range(0, counts.size, LANES):
+                store(
+                    counts, index, load(field.carried, index) * (1 if first and not thread else 0)
+                )
 
 
 @inlined
@@ -119,9 +134,10 @@ def advance_in_field(
     read_beads(thread, blocks, beads, state[0], state[1], state[2], cell)
     scales = single(inverted(cell), TICKS * bath.timestep / 2)[:3], 1.0, 0.0
     now, end = first, first + steps
+    refresh_field(thread, board, field, blocks, beads, now, now == first)
     while True:
-        refresh_field(thread, board, field, blocks, beads)
-        stop = min(end, (now // field.interval + 1) * field.interval)
+        phase = now % field.interval
+        stop = min(end, now + min(field.sampling - phase % field.sampling, field.interval - phase))
         for block in own_blocks(thread, blocks):
             if not steps:
                 _forces(thread, field, blocks, beads, block, cell, WITH_ENERGY)
@@ -132,8 +148,10 @@ def advance_in_field(
                     note_failure(thread, beads, step)
         if not steps:
             return
-        if stop % field.interval == 0:
+        if is_sampled(field, stop):
             follow_beads(thread, blocks, beads)
+            if stop < end or field.sampling < field.interval:
+                refresh_field(thread, board, field, blocks, beads, stop, stop == first)
         if (now := stop) == end:
             write_beads(thread, blocks, beads, state[0], state[1], state[2], (cell, cell))
             return

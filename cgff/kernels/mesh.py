@@ -115,7 +115,7 @@ def make_mesh(
 
 
 @kernel
-def _multiply(left: Any, right: Any, product: Any, rows: int, inner: int, width: int) -> None:
+def multiply(left: Any, right: Any, product: Any, rows: int, inner: int, width: int) -> None:
     """Each matrix is (array, start, stride of a row). `rows` is a multiple of four."""
     for row in range(0, rows, 4):
         for column in range(0, width, LANES):
@@ -137,7 +137,7 @@ def _multiply(left: Any, right: Any, product: Any, rows: int, inner: int, width:
 
 
 @inlined
-def _matrix(array: np.ndarray, start: int, stride: int) -> Any:
+def matrix(array: np.ndarray, start: int, stride: int) -> Any:
     return array.reshape(-1), start, stride
 
 
@@ -258,27 +258,28 @@ def _convolve(
 ) -> None:
     """Transform along x, apply the influence function, and transform back: y and -y together."""
     (nx, ny, nz), sheet = mesh.spectrum.shape, mesh.sheet[thread]
-    along_x = _matrix(mesh.along_x, 0, nx + LANES)
+    along_x = matrix(mesh.along_x, 0, nx + LANES)
     first, last = share(thread, board, ny // 2 + 1)
     for y in range(first, last):
         planes = 2 if 0 < 2 * y < ny else 1
         for n in range(planes):
-            modes = _matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
-            _multiply(along_x, modes, (sheet, n * nx * nz, nz), nx, nx, nz)
+            modes = matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
+            multiply(along_x, modes, (sheet, n * nx * nz, nz), nx, nx, nz)
         for back in (False, True):
             if shear:
                 _mix(sheet, nx, nz, (planes - 1) * nx * nz)
             for n in range(0 if back else planes):
                 _influence(mesh, (sheet, n * nx * nz), ny - y if n else y, cell, weight, sums)
         for n in range(planes):
-            modes = _matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
-            _multiply(along_x, (sheet, n * nx * nz, nz), modes, nx, nx, nz)
+            modes = matrix(mesh.spectrum, (ny - y if n else y) * nz, ny * nz)
+            multiply(along_x, (sheet, n * nx * nz, nz), modes, nx, nx, nz)
 
 
-@inlined
-def _interpolate(
-    mesh: Mesh, positions: np.ndarray, cell: Cell, forces: np.ndarray, first: int, last: int
+@kernel
+def interpolate(
+    thread: int, board: np.ndarray, mesh: Mesh, positions: np.ndarray, cell: Cell, forces: Any
 ) -> None:
+    first, last = share(thread, board, len(mesh.beads))
     nx, ny, nz = mesh.spectrum.shape
     _, lines, stride = mesh.potential.shape
     inverse = inverted(cell)
@@ -339,31 +340,42 @@ def _correct(
 
 
 @kernel
-def add_long_range_coulomb(thread: int, board: np.ndarray, mesh: Mesh, task: Any) -> None:
-    """`task` is as for the pair kernels. In a triclinic box, it must want the shear."""
-    positions, cell, _, forces, sums, weight, wanted = task
-    nx, ny, nz = mesh.spectrum.shape
-    _, lines, stride = mesh.potential.shape
+def to_modes(thread: int, board: np.ndarray, mesh: Mesh, positions: np.ndarray) -> None:
+    """Spread the charges on this thread's planes, and transform those along y and z."""
+    (nx, ny, nz), (_, lines, stride) = mesh.spectrum.shape, mesh.potential.shape
     sheet = mesh.sheet[thread], 0, nz
-    along_y, along_z = _matrix(mesh.along_y, 0, ny + LANES), _matrix(mesh.along_z, 0, nz + LANES)
+    along_y, along_z = matrix(mesh.along_y, 0, ny + LANES), matrix(mesh.along_z, 0, nz + LANES)
     first, last = share(thread, board, nx)
     _spread(mesh, positions, first, last)
     for x in range(first, last):
-        plane = _matrix(mesh.potential, x * lines * stride, stride)
-        _multiply(plane, along_z, sheet, lines, nz + 3, nz)
-        modes = _matrix(mesh.spectrum, x * ny * nz, nz)
-        _multiply(along_y, sheet, modes, ny, ny + 3, nz)
+        plane = matrix(mesh.potential, x * lines * stride, stride)
+        multiply(plane, along_z, sheet, lines, nz + 3, nz)
+        multiply(along_y, sheet, matrix(mesh.spectrum, x * ny * nz, nz), ny, ny + 3, nz)
+
+
+@kernel
+def from_modes(thread: int, board: np.ndarray, mesh: Mesh) -> None:
+    (nx, ny, nz), (_, lines, stride) = mesh.spectrum.shape, mesh.potential.shape
+    sheet = mesh.sheet[thread], 0, nz
+    along_y, along_z = matrix(mesh.along_y, 0, ny + LANES), matrix(mesh.along_z, 0, nz + LANES)
+    first, last = share(thread, board, nx)
+    for x in range(first, last):
+        multiply(along_y, matrix(mesh.spectrum, x * ny * nz, nz), sheet, lines, ny, nz)
+        plane = matrix(mesh.potential, x * lines * stride, stride)
+        multiply(sheet, along_z, plane, lines, nz, nz)
+        for line in range(plane[1], plane[1] + lines * stride, stride):
+            store(mesh.potential, line + nz, load(mesh.potential, line))
+
+
+@kernel
+def add_long_range_coulomb(thread: int, board: np.ndarray, mesh: Mesh, task: Any) -> None:
+    """`task` is as for the pair kernels. In a triclinic box, it must want the shear."""
+    positions, cell, _, forces, sums, weight, wanted = task
+    to_modes(thread, board, mesh, positions)
     meet(board)
     _convolve(thread, board, mesh, cell, weight, sums, wanted & WITH_SHEAR != 0)
     meet(board)
-    for x in range(first, last):
-        modes = _matrix(mesh.spectrum, x * ny * nz, nz)
-        _multiply(along_y, modes, sheet, lines, ny, nz)
-        plane = _matrix(mesh.potential, x * lines * stride, stride)
-        _multiply(sheet, along_z, plane, lines, nz, nz)
-        for line in range(plane[1], plane[1] + lines * stride, stride):
-            store(mesh.potential, line + nz, load(mesh.potential, line))
+    from_modes(thread, board, mesh)
     meet(board)
-    first, last = share(thread, board, len(mesh.beads))
-    _interpolate(mesh, positions, cell, forces, first, last)
+    interpolate(thread, board, mesh, positions, cell, forces)
     _correct(thread, board, mesh, positions, cell, weight, forces, sums)

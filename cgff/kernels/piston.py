@@ -30,6 +30,7 @@ class Piston(NamedTuple):
     beads: int
     mass: float
     friction: float
+    constraints: int = 0  # Among those beads, which count no virtual site.
 
 
 AT_REST = Piston((FIXED,) * 6, 0.0, 0.0, 0.0, 0, 1.0, 0.0)

@@ -1,4 +1,4 @@
-"""The forces of model/pulls.py. Their energy counts as that of bonds."""
+"""The forces of model/pulls.py, and position restraints. Their energy counts as that of bonds."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cgff.compiling import kernel
-from cgff.kernels.layout import BOND, Cell, add_triple, add_virial, dot, scaled, transformed
+from cgff.kernels.layout import (
+    BOND,
+    Cell,
+    add_triple,
+    add_virial,
+    dot,
+    multiplied,
+    scaled,
+    transformed,
+)
 from cgff.kernels.team import share
 from cgff.kernels.vector import ROW
 
@@ -16,13 +25,19 @@ STIFFNESS, TARGET, HEIGHT, DRAG = range(4)
 
 class Pulls(NamedTuple):
     """The umbrella's height is HEIGHT where the beads `sprung` have the z of `anchors`, and changes
-    by `weights` times their moves from there. So no kernel has to find a slab's middle."""
+    by `weights` times their moves from there. So no kernel has to find a slab's middle.
+
+    Each bead of `restrained` has a row of `places`, in ticks, and of `springs` along x, y and z.
+    """
 
     sprung: np.ndarray
     weights: np.ndarray
     anchors: np.ndarray
     dragged: np.ndarray
     constants: np.ndarray
+    restrained: np.ndarray
+    places: np.ndarray
+    springs: np.ndarray
 
 
 @kernel
@@ -56,3 +71,13 @@ def add_pulls(
         add_triple(forces, bead * ROW, force)
         add_virial(sums, offset, force)
         sums[BOND] += constants[DRAG] * distance
+
+    first, last = share(thread, board, len(pulls.restrained))
+    for n in range(first, last):
+        bead, place, k = pulls.restrained[n], pulls.places[n], pulls.springs[n]
+        x, y = np.int32(positions[bead, 0] - place[0]), np.int32(positions[bead, 1] - place[1])
+        away = transformed((x, y, np.int32(positions[bead, 2] - place[2])), tick)
+        back = multiplied(away, (-2 * k[0], -2 * k[1], -2 * k[2]))
+        add_triple(forces, bead * ROW, back)
+        add_virial(sums, away, back)
+        sums[BOND] -= dot(away, back) / 2

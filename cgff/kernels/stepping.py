@@ -40,6 +40,15 @@ from cgff.kernels.moves import (
     note_failure,
     per_mass,
 )
+from cgff.kernels.rigid import (
+    CONSTRAINTS,
+    SITES,
+    constrain,
+    has,
+    note_arms,
+    place_sites,
+    spread_sites,
+)
 from cgff.kernels.simd import (
     align_stack,
     at,
@@ -102,12 +111,13 @@ def step_blocks(
 ) -> None:
     """Take these of the thermostat's steps, and add their impulse of virial to the sums.
 
-    With none, fill the beads' `forces` and add the virial itself.
+    With none, fill the beads' `forces` and add the virial itself, and leave virtual sites alone.
     """
     align_stack(0)
     forces, sums, tick = beads.own_forces[thread], beads.sums[thread], tick_lengths(cell)
     kept, jolt = langevin_constants(bath)
     scales = single(inverted(cell), TICKS * bath.timestep / 2), kept, jolt
+    per_nm, recipe = single(inverted(cell), TICKS), blocks.recipe
     for block in own_blocks(thread, blocks):
         first, species = at(blocks.starts, block), at(blocks.species, block)
         own, used, starts = (
@@ -117,26 +127,54 @@ def step_blocks(
         )
         bonded = starts[species, 0] < starts[species, starts.shape[1] - 1]
         work = beads.positions, first * SLOT, tick, forces, used, sums, wanted
+        rigid, has_sites = has(recipe, species, CONSTRAINTS), has(recipe, species, SITES)
         for step in range(steps.start, max(steps.stop, steps.start + 1)):
             _first_forces(field, own, cell, wanted)
             if bonded:
-                add_bonded(blocks.recipe, species, work)
+                add_bonded(recipe, species, work)
             if steps.stop == steps.start:
                 keep_forces(thread, blocks, beads, block)
-            elif not _step(field, own, bath, step, scales):
+                continue
+            if has_sites:
+                spread_sites(recipe, species, work)
+            if rigid:
+                note_arms(recipe, species, work, beads.scratch[thread])
+            sound = _step(field, own, bath, step, scales)
+            if rigid:
+                masses = blocks.inverse_masses[first : at(blocks.starts, block + 1)]
+                taken = per_nm, bath.timestep, kept, bath.thermal_energy
+                sound &= constrain(thread, recipe, species, work, beads, masses, taken)
+            if has_sites:
+                place_sites(recipe, species, work, beads, per_nm)
+            if not sound:
                 note_failure(thread, beads, step)
         if bonded:
             take_virial(forces, used, bath.timestep if steps.stop > steps.start else 1.0, sums)
 
 
 @kernel
-def kick(thread: int, blocks: Blocks, beads: Beads, forces: np.ndarray, time: float) -> None:
+def kick(
+    thread: int, blocks: Blocks, beads: Beads, forces: Any, time: float, cell: Cell, wanted: int
+) -> None:
     """By all threads' rows of `forces`."""
-    for slot in own_slots(thread, blocks):
-        force = splat(0), splat(0), splat(0)
-        for other in range(len(forces)):
-            force = added(force, gather(forces[other], blocks.beads, slot * LANES)[:3])
-        add_to_slot(beads.velocities, slot * SLOT, scaled(force, per_mass(blocks, slot) * time))
+    align_stack(0)
+    own, sums = beads.own_forces[thread], beads.sums[thread]
+    for block in own_blocks(thread, blocks):
+        first, last = at(blocks.starts, block), at(blocks.starts, block + 1)
+        for slot in range(first, last):
+            force = splat(0), splat(0), splat(0)
+            for other in range(len(forces)):
+                force = added(force, gather(forces[other], blocks.beads, slot * LANES)[:3])
+            store_slot(own, (slot - first) * SLOT, force)
+        species = at(blocks.species, block)
+        if has(blocks.recipe, species, SITES):
+            used = used_lanes(blocks, first)
+            work = beads.positions, first * SLOT, tick_lengths(cell), own, used, sums, wanted
+            spread_sites(blocks.recipe, species, work)
+            take_virial(own, used, time, sums)
+        for slot in range(first, last):
+            change = scaled(load_slot(own, (slot - first) * SLOT), per_mass(blocks, slot) * time)
+            add_to_slot(beads.velocities, slot * SLOT, change)
 
 
 @kernel
@@ -164,7 +202,8 @@ def kinetic_energy(thread: int, blocks: Blocks, beads: Beads) -> float:
     twice = 0.0
     for slot in own_slots(thread, blocks):
         velocity = load_slot(beads.velocities, slot * SLOT)
-        twice += total(dot(velocity, velocity)) / at(blocks.inverse_masses, slot)
+        if blocks.inverse_masses[slot] > 0:
+            twice += total(dot(velocity, velocity)) / blocks.inverse_masses[slot]
     return twice / 2
 
 

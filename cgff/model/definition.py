@@ -49,6 +49,7 @@ class Definition:
     reduced_temperature: the T* that stands for `temperature`, in a model that has one.
     near_cutoff (nm), near_interval, far_interval (ps): of its multiple time steps; see Split.
     listed: of a GROMACS topology, the count of each molecule under [ molecules ].
+    order: the lines of that section.
     notes: what a user should be told of where its settings come from.
     """
 
@@ -75,10 +76,15 @@ class Definition:
     near_interval: float | None = None
     far_interval: float | None = None
     rest_areas: tuple[RestArea, ...] = ()
+    order: tuple[tuple[str, int], ...] = ()
 
     @property
     def is_event_driven(self) -> bool:
         return any(isinstance(pair, SquareWell) for pair in self.pairs.values())
+
+    @property
+    def has_frozen_field(self) -> bool:
+        return self.field is not None and self.field.filter is None
 
     @property
     def kelvin_per_reduced(self) -> float:
@@ -91,7 +97,7 @@ class Definition:
         molecules, field = self.molecules, self.field
         charged = any(bead.charge for molecule in molecules for bead in molecule.beads)
         present = {
-            "bond": any(molecule.bonds for molecule in molecules),
+            "bond": any(molecule.bonds or molecule.restraints for molecule in molecules),
             "angle": any(molecule.angles for molecule in molecules),
             "dihedral": any(molecule.dihedrals for molecule in molecules),
             "pair": True,

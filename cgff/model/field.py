@@ -8,11 +8,13 @@ import numpy as np
 
 from cgff import units
 from cgff.errors import InputError, unknown
+from cgff.model.filtered import Filter
 from cgff.model.terms import LennardJones, PairPotential
 
 MAX_FIELD_TYPES = 32  # The collective variables that a CustomCVForce takes.
 MAX_FIELD_VALUES = 50_000_000  # Nodes times bead types.
 MAX_UPDATE_INTERVAL = 1_000_000
+SAMPLE_INTERVAL = 10
 REPULSION, COULOMB = "repulsion", "coulomb"
 
 _COORDINATION = 6  # Of a cubic lattice, in eq 11.
@@ -32,6 +34,8 @@ class DensityField:
     particle_pairs: what acts between molecules particle to particle. REPULSION is the repulsive
     branch of every pair, in place of the incompressibility. COULOMB is that. Two types, as in
     "Q0-QA", have their whole pair potential in place of their chi.
+    sample_interval: the steps between two frames of the density, whose mean makes the next field.
+    filter: with one the field is never frozen, and takes only `chi`, `cell` and `inner` from here.
     """
 
     chi: Mapping[tuple[str, str], float]
@@ -41,18 +45,31 @@ class DensityField:
     update_interval: int
     inner: LennardJones
     particle_pairs: tuple[str, ...] = ()
+    sample_interval: int = SAMPLE_INTERVAL
+    filter: Filter | None = None
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.cell) and 0.1 <= self.cell <= 10):
             raise InputError(f"The grid's cells must be from 0.1 to 10 nm, not {self.cell:g}.")
-        if self.update_interval % 1 or not 1 <= self.update_interval <= MAX_UPDATE_INTERVAL:
-            raise InputError(
-                f"The update interval must be a whole number of steps from 1 to "
-                f"{MAX_UPDATE_INTERVAL:,}, not {self.update_interval:g}."
-            )
-        object.__setattr__(self, "update_interval", int(self.update_interval))
+        for name in ("update_interval", "sample_interval"):
+            if (steps := getattr(self, name)) % 1 or not 1 <= steps <= MAX_UPDATE_INTERVAL:
+                raise InputError(
+                    f"The {name.replace('_', ' ')} must be a whole number of steps from 1 to "
+                    f"{MAX_UPDATE_INTERVAL:,}, not {steps:g}."
+                )
+            object.__setattr__(self, name, int(steps))
+        if self.filter and self.particle_pairs:
+            raise InputError("A filtered field has no pairs that stay particle to particle.")
         types = sorted({name for pair in self.chi for name in pair})
         object.__setattr__(self, "particle_pairs", _spelled(self.particle_pairs, types))
+
+    @property
+    def is_averaged(self) -> bool:
+        return self.sample_interval < self.update_interval
+
+    def frames_by(self, step: int) -> int:
+        """How many frames of the density have been taken since the last update."""
+        return step % self.update_interval // self.sample_interval
 
     def keeps(self, first: str, second: str) -> bool:
         """Whether two types have their whole pair potential."""

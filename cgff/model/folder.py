@@ -11,6 +11,7 @@ from cgff.errors import InputError, unknown
 from cgff.model.definition import Definition, Published, RestArea, pair_key
 from cgff.model.espresso import espresso_files, espresso_header, read_espresso_folder
 from cgff.model.field import DensityField, chi_by_rule
+from cgff.model.filtered import FILTER_NUMBERS, Filter
 from cgff.model.mixing import mixed_pairs
 from cgff.model.molecule import Molecule
 from cgff.model.parameters import TABLES, Parameters, named_files
@@ -37,7 +38,7 @@ SETTINGS = (
 )
 CHOICES = {"coulomb": COULOMB_FORMS}
 _KEYS = (
-    *("format", "name", "description", "extends", "cite", "units", "sources", "field"),
+    *("format", "name", "description", "extends", "cite", "units", "sources", "field", "filter"),
     *("excluded_bonds", *SETTINGS, *CHOICES),
 )
 _FIELD_NUMBERS = ("cell", "update_interval", "incompressibility", "inner_epsilon", "inner_sigma")
@@ -138,6 +139,7 @@ def read_definition(folder: Path) -> Definition:
     published: list[Published] = []
     rest_areas: list[RestArea] = []
     field: dict[str, Any] = {}
+    smooth: dict[str, float] = {}
     for layer, header in lineage(folder):
         length = length_unit(header)
         if espresso_files(layer):
@@ -155,6 +157,9 @@ def read_definition(folder: Path) -> Definition:
             if not field:  # What was published for the particles does not hold for their field.
                 published.clear()
             field |= _field_values(header, length)
+        if "filter" in header:
+            published.clear()
+            smooth |= _filter_values(header, length)
         references = header.section("sources")
         sources |= {key: references.text(key) for key in references.values}
         cite += header.texts("cite")
@@ -179,6 +184,12 @@ def read_definition(folder: Path) -> Definition:
         raise next(iter(parameters.limits[name].values())).row.error(
             unknown("molecule", name, entries)
         )
+    if smooth or parameters.gradient:
+        if not field or smooth.keys() != set(FILTER_NUMBERS):
+            raise header.error(
+                f"a filter needs a [field], and a [filter] with {', '.join(FILTER_NUMBERS)}."
+            )
+        field["filter"] = smooth
     if field:
         settings["field"] = _field(header, field, parameters, settings)
     elif parameters.chi:
@@ -199,14 +210,22 @@ def read_definition(folder: Path) -> Definition:
 
 def _field_values(header: Entry, length: float) -> dict[str, Any]:
     section = header.section("field")
-    section.allow_only((*_FIELD_NUMBERS, "particle_pairs"))
+    numbers = *_FIELD_NUMBERS, "sample_interval"
+    section.allow_only((*numbers, "particle_pairs"))
     scales = {"cell": length, "inner_sigma": length, "inner_epsilon": _energy_unit(header)}
     values: dict[str, Any] = {
-        key: section.number(key, 0) * scales.get(key, 1) for key in _FIELD_NUMBERS if key in section
+        key: section.number(key, 0) * scales.get(key, 1) for key in numbers if key in section
     }
     if "particle_pairs" in section.values:
         values["particle_pairs"] = tuple(section.texts("particle_pairs"))
     return values
+
+
+def _filter_values(header: Entry, length: float) -> dict[str, float]:
+    section = header.section("filter")
+    section.allow_only(FILTER_NUMBERS)
+    scales = {"width": length, "stiffness": _energy_unit(header)}
+    return {key: section.number(key, 0) * scales.get(key, length**-3) for key in section.values}
 
 
 def _field(
@@ -220,6 +239,9 @@ def _field(
     inner = LennardJones("lj12-6", values.pop("inner_epsilon"), values.pop("inner_sigma"))
     temperature = settings.get("temperature", Definition.temperature)
     try:
+        if "filter" in values:
+            gradient = {pair_key(*types): value for types, value in parameters.gradient.items()}
+            values["filter"] = Filter(**values["filter"], gradient=gradient)
         return DensityField(chi=chi, inner=inner, temperature=temperature, **values)
     except InputError as error:
         raise header.error(error) from None

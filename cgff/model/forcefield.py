@@ -7,11 +7,15 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from openmm import unit
+
 from cgff.errors import InputError, unknown
 from cgff.model.definition import Definition, pair_key
 from cgff.model.folder import find_folder, model_names, read_definition
 from cgff.model.molecule import Molecule
 from cgff.model.terms import PairPotential
+from cgff.units import plain
 
 if TYPE_CHECKING:
     import openmm
@@ -89,16 +93,26 @@ class ForceField:
             )
 
     def create_system(
-        self, topology: "Topology", *, tuned: bool = False, threads: int | None = None
+        self,
+        topology: "Topology",
+        *,
+        tuned: bool = False,
+        threads: int | None = None,
+        anchors: Any = None,
     ) -> "openmm.System":
-        """The System of a Topology that has a periodic box and one residue for each molecule.
+        """The System of a Topology that has a periodic box and the residues of the model.
 
         It holds native OpenMM forces, which run on any platform. With `tuned`, it holds the
         CPU kernels as one PythonForce, to be run on the Reference platform with `threads` threads.
+        `anchors` are the positions, in nm, to which any position restraints hold their beads.
         """
         from cgff.forces.portable import portable_system
 
         interactions = self.interactions(topology)
+        if anchors is not None:
+            interactions = interactions.anchored(
+                np.array(plain(anchors, unit.nanometer)), interactions.box
+            )
         if tuned:
             from cgff.forces.tuned import KernelForce
 

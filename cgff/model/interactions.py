@@ -1,8 +1,8 @@
 """A system's every interaction as plain arrays, from which both force paths are made."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +14,7 @@ from cgff.model.acting import acting_pairs
 from cgff.model.curves import Cohesion, PairTable
 from cgff.model.definition import pair_key
 from cgff.model.field import COULOMB, DensityField
+from cgff.model.filtered import FilteredTerms
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.pulls import Pull
 from cgff.model.structure import bead_indices, check_bead_count, check_box, is_rectangular
@@ -21,11 +22,15 @@ from cgff.model.tabulation import PairCubics, pair_cubics
 from cgff.model.terms import (
     Angle,
     Bond,
+    Constraint,
     CosineAngle,
+    Dihedral,
     GaussianAngle,
     GaussianBond,
+    Improper,
     LennardJones,
     PairPotential,
+    RestrictedAngle,
     SquareWell,
 )
 from cgff.model.truncation import (
@@ -42,6 +47,7 @@ if TYPE_CHECKING:
 POWERS = (12, 9, 6, 4)
 MAX_CHARGED_VOLUME = 1e6  # nm^3
 NO_PEAK = (-1e30, 0.0, 0.0)  # It pads a sum of fewer Gaussians than the longest.
+_ENDLESS = 1e4  # nm, the range of a listed pair.
 
 _Rows = Iterable[tuple[Sequence[int], Sequence[float]]]
 
@@ -73,6 +79,9 @@ class Interactions:
     field: with one, `potentials` and `charges` hold only what it leaves particle to particle.
     temperature: the model's own, in K.
     pull: a force from outside the model.
+    smooth: a field with a filter, for which `field` is None.
+    anchors: each bead's place in the start, in fractions of the box, for position restraints.
+    is_rigid: whether its constraints hold. Otherwise they are among the `bonds`.
     """
 
     box: np.ndarray
@@ -99,6 +108,9 @@ class Interactions:
     field: DensityField | None
     temperature: float
     pull: Pull | None = None
+    smooth: DensityField | None = None
+    anchors: np.ndarray | None = None
+    is_rigid: bool = True
 
     def __len__(self) -> int:
         return len(self.masses)
@@ -116,7 +128,78 @@ class Interactions:
     @property
     def has_pairs(self) -> bool:
         """Whether anything acts particle to particle between molecules."""
-        return self.field is None or bool(self.field.particle_pairs)
+        return not self.smooth and (self.field is None or bool(self.field.particle_pairs))
+
+    @property
+    def has_frozen_field(self) -> bool:
+        return self.field is not None
+
+    @cached_property
+    def filtered(self) -> FilteredTerms | None:
+        if not (self.smooth and self.smooth.filter):
+            return None
+        chi = self.smooth.coupling(self.type_names)[0]
+        return self.smooth.filter.terms(chi, self.type_names, len(self))
+
+    @cached_property
+    def moving(self) -> int:
+        """The beads that are no virtual sites."""
+        return int(np.count_nonzero(self.masses))
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom."""
+        return 3 * self.moving - len(self.constraints.beads)
+
+    @cached_property
+    def constraints(self) -> Terms:
+        """The parameter is the length."""
+        species = self.species if self.is_rigid else {}
+        return _terms(species, 2, 1, lambda m: ((c.beads, (c.length,)) for c in m.constraints))
+
+    def flexible(self) -> "Interactions":
+        """With stiff bonds in place of its constraints."""
+        held = self.constraints
+        values = np.insert(held.parameters, 0, Constraint.k, axis=1)
+        bonds = Terms(*map(np.concatenate, zip(self.bonds, (held.beads, values), strict=True)))
+        return replace(self, bonds=bonds, is_rigid=False)
+
+    @cached_property
+    def restricted_angles(self) -> Terms:
+        """The parameters are k and cos(angle)."""
+        return _terms(self.species, 3, 2, partial(_cosine_angles, RestrictedAngle))
+
+    @cached_property
+    def impropers(self) -> Terms:
+        """The parameters are k and the angle."""
+
+        def rows(molecule: Molecule) -> _Rows:
+            found = (d for d in molecule.dihedrals if isinstance(d, Improper))
+            return ((d.beads, (d.k, d.angle)) for d in found)
+
+        return _terms(self.species, 4, 2, rows)
+
+    @cached_property
+    def restraints(self) -> Terms:
+        """The parameters are k along x, y and z."""
+        return _terms(self.species, 1, 3, lambda m: ((r.beads, r.k) for r in m.restraints))
+
+    def anchored(self, xyz: np.ndarray, box: np.ndarray) -> "Interactions":
+        """With its position restraints, if it has any, at these places."""
+        held = len(self.restraints.beads)
+        return replace(self, anchors=xyz @ np.linalg.inv(box)) if held else self
+
+    @property
+    def anchor_fractions(self) -> np.ndarray:
+        """One row for each of the `restraints`."""
+        if self.anchors is None and len(self.restraints.beads):
+            raise InputError(
+                "The topology has position restraints. Give create_system their places as "
+                "`anchors`, or leave out the define that turns them on."
+            )
+        return (
+            np.zeros((0, 3)) if self.anchors is None else self.anchors[self.restraints.beads[:, 0]]
+        )
 
     @property
     def has_bare_charges(self) -> bool:
@@ -133,14 +216,14 @@ class Interactions:
 
     @property
     def inner_pairs(self) -> Terms:
-        """With a field, the repulsion inside molecules. Its parameters are as for `repulsions`."""
-        values = _branch(self.field.inner) if self.field else ()
-        return _terms(
-            self.species if self.field else {},
-            2,
-            len(POWERS) + 2,
-            lambda molecule: ((pair, values) for pair in molecule.inner_pairs),
-        )
+        """A field's repulsion inside molecules, and listed pairs. Parameters as `repulsions`."""
+
+        def rows(molecule: Molecule) -> _Rows:
+            if field := self.field or self.smooth:
+                yield from ((pair, _branch(field.inner)) for pair in molecule.inner_pairs)
+            yield from ((p.beads, (*_by_power(p.potential), _ENDLESS, 0.0)) for p in molecule.pairs)
+
+        return _terms(self.species, 2, len(POWERS) + 2, rows)
 
     @cached_property
     def reactions(self) -> Terms:
@@ -255,20 +338,19 @@ class Interactions:
                 lambda m: ((a.beads, (a.k, a.angle)) for a in m.angles if isinstance(a, Angle)),
             ),
             repulsions=terms(2, len(POWERS) + 2, _repulsions),
-            dihedrals=terms(
-                4, 3, lambda m: ((d.beads, (d.k, d.periodicity, d.phase)) for d in m.dihedrals)
-            ),
+            dihedrals=terms(4, 3, _dihedrals),
             potentials=potentials,
             cohesion=tuple(tuple(cohesion.get(pair_key(a, b)) for b in names) for a in names),
             gaussian_bonds=gaussians("bonds"),
             gaussian_angles=gaussians("angles"),
-            cosine_angles=terms(3, 2, _cosine_angles),
+            cosine_angles=terms(3, 2, partial(_cosine_angles, CosineAngle)),
             tethers=terms(2, 2, lambda m: ((t.beads, (t.lower, t.upper)) for t in m.tethers)),
             species=species,
             switch=switch,
             coulomb=model.coulomb,
-            field=field,
+            field=field if model.has_frozen_field else None,
             temperature=model.temperature,
+            smooth=None if model.has_frozen_field else field,
         )
 
 
@@ -288,9 +370,15 @@ def _terms(
     return Terms(np.concatenate(members), np.concatenate(parameters))
 
 
-def _cosine_angles(molecule: Molecule) -> _Rows:
+def _dihedrals(molecule: Molecule) -> _Rows:
+    for term in molecule.dihedrals:
+        if isinstance(term, Dihedral):
+            yield term.beads, (term.k, term.periodicity, term.phase)
+
+
+def _cosine_angles(form: type[CosineAngle | RestrictedAngle], molecule: Molecule) -> _Rows:
     for angle in molecule.angles:
-        if isinstance(angle, CosineAngle):
+        if isinstance(angle, form):
             yield angle.beads, (angle.k, np.cos(angle.angle))
 
 

@@ -6,14 +6,23 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
+import numpy as np
+
+from cgff.model.embedding import relaxed_shape
+from cgff.model.sites import Site
 from cgff.model.terms import (
     ROOM_ENERGY,
     Angle,
     Bond,
+    Constraint,
     CosineAngle,
     Dihedral,
     GaussianAngle,
     GaussianBond,
+    Improper,
+    ListedPair,
+    Restraint,
+    RestrictedAngle,
     Tether,
 )
 
@@ -22,13 +31,17 @@ KINDS = ("lipid", "sterol", "solvent", "ion", "other")
 
 @dataclass(frozen=True)
 class Bead:
-    """`mass` is in g/mol, and `charge` in e before the model's permittivity screens it."""
+    """`mass` is in g/mol, and `charge` in e before the model's permittivity screens it.
+
+    residue: its name and number, in a molecule of several.
+    """
 
     name: str
     type: str
     mass: float
     charge: float = 0.0
     electrons: float | None = None
+    residue: tuple[str, int] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +60,9 @@ class Molecule:
     name: str
     kind: str
     beads: tuple[Bead, ...]
-    bonds: tuple[Bond | GaussianBond | Tether, ...] = ()
-    angles: tuple[Angle | CosineAngle | GaussianAngle, ...] = ()
-    dihedrals: tuple[Dihedral, ...] = ()
+    bonds: tuple[Bond | Constraint | GaussianBond | Tether, ...] = ()
+    angles: tuple[Angle | CosineAngle | GaussianAngle | RestrictedAngle, ...] = ()
+    dihedrals: tuple[Dihedral | Improper, ...] = ()
     exclusions: tuple[tuple[int, int], ...] = ()
     head: int | None = None
     backbone: int | None = None
@@ -59,6 +72,9 @@ class Molecule:
     description: str = ""
     pseudobonds: tuple[Tether, ...] = ()
     face: int | None = None
+    sites: tuple[Site, ...] = ()
+    pairs: tuple[ListedPair, ...] = ()
+    restraints: tuple[Restraint, ...] = ()
 
     def __len__(self) -> int:
         return len(self.beads)
@@ -103,7 +119,7 @@ class Molecule:
             low, angle = (math.acos(max(-1.0, min(1.0, cosine))) for cosine in cosines)
             return Angle(beads, energy / (2 * max(angle - low, 0.01) ** 2), angle)
 
-        def harmonic(term: Angle | CosineAngle | GaussianAngle) -> Angle:
+        def harmonic(term: Angle | CosineAngle | GaussianAngle | RestrictedAngle) -> Angle:
             if isinstance(term, GaussianAngle):
                 peaks = term.potential
                 return across(term.beads, peaks.mean, peaks.variance**0.5, peaks.thermal_energy)
@@ -118,9 +134,75 @@ class Molecule:
 
     @cached_property
     def harmonic(self) -> "Molecule":
-        """The nearest molecule with harmonic bonds and angles, which is what builders shape."""
-        bonds = tuple(Bond(bond.beads, bond.k, bond.length) for bond in self.bonds)
-        return replace(self, bonds=bonds, angles=self.harmonic_angles, pseudobonds=())
+        """The nearest molecule with harmonic bonds and angles, which is what builders shape.
+
+        Its virtual sites are beads with bonds to their parents. A sterol that has any is rigid.
+        """
+        bonds, conformation = [Bond(b.beads, b.k, b.length) for b in self.bonds], self.conformation
+        if self.sites:
+            xyz = self.shape
+            bonds += [
+                Bond((own, parent), Constraint.k, max(math.dist(xyz[own], xyz[parent]), 0.02))
+                for own, *parents in (site.beads for site in self.sites)
+                for parent in parents
+            ]
+            if self.kind == "sterol":
+                conformation = conformation or tuple(map(tuple, xyz.tolist()))
+        plain = replace(self, pseudobonds=(), sites=(), restraints=(), conformation=conformation)
+        return replace(plain, bonds=tuple(bonds), angles=self.harmonic_angles)
+
+    @cached_property
+    def shape(self) -> np.ndarray:
+        """Of a small molecule at rest, in nm."""
+        return relaxed_shape(self)
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return tuple(bond for bond in self.bonds if isinstance(bond, Constraint))
+
+    @cached_property
+    def links(self) -> tuple[tuple[int, int], ...]:
+        """The bonds, and one from each virtual site to its origin."""
+        return (*(b.beads for b in self.bonds), *((s.beads[0], s.beads[1]) for s in self.sites))
+
+    @cached_property
+    def tree(self) -> np.ndarray:
+        """Rows of a bead, its parent and its depth, outwards from the first bead along `links`.
+
+        A piece that they do not reach hangs from the bead before it.
+        """
+        partners, depths, rows = _partners(self.links), {0: 0}, []
+        for start in range(len(self)):
+            if start not in depths:
+                depths[start] = depths[start - 1] + 1
+                rows.append((start, start - 1, depths[start]))
+            elif start:
+                continue
+            for parent in (queue := [start]):
+                for bead in sorted(b for b in partners.get(parent, ()) if b not in depths):
+                    depths[bead] = depths[parent] + 1
+                    rows.append((bead, parent, depths[bead]))
+                    queue.append(bead)
+        return np.array(rows, int).reshape(-1, 3)
+
+    @cached_property
+    def has_residues(self) -> bool:
+        """Whether it is more than one residue in a file, or has two beads of one name."""
+        return len({bead.name for bead in self.beads}) < len(self) or bool(self.beads[0].residue)
+
+    @property
+    def topology_forms(self) -> list[str]:
+        """In words, what it has that only a GROMACS topology can hold."""
+        present = {
+            "constraints": self.constraints,
+            "virtual sites": self.sites,
+            "restricted angles": any(isinstance(a, RestrictedAngle) for a in self.angles),
+            "harmonic impropers": any(isinstance(d, Improper) for d in self.dihedrals),
+            "listed pairs": self.pairs,
+            "position restraints": self.restraints,
+            "several residues": self.has_residues,
+        }
+        return [name for name, has in present.items() if has]
 
     @property
     def tethers(self) -> tuple[Tether, ...]:
@@ -162,5 +244,5 @@ def close_pairs(bonds: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]
 
 
 def bonded_partners(molecule: Molecule) -> list[set[int]]:
-    partners = _partners(bond.beads for bond in molecule.bonds)
+    partners = _partners(molecule.links)
     return [partners.get(bead, set()) for bead in range(len(molecule))]

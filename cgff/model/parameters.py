@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 TABLES = (
     *("beads.csv", "bonds.csv", "angles.csv", "dihedrals.csv", "pairs.csv", "pair_tables.csv"),
     *("bond_gaussians.csv", "angle_gaussians.csv", "cohesion.csv", "mixing.csv"),
-    *("chi.csv", "limits.csv"),
+    *("chi.csv", "gradient.csv", "limits.csv"),
 )
 _YES_OR_NO = {"yes": True, "true": True, "no": False, "false": False}
 _FILE_FORMS = ("votca", "lammps", "espresso")
@@ -90,6 +90,7 @@ class Parameters:
     cohesion: dict[Types, Cohesion] = field(default_factory=dict)
     mixing: dict[str, Mixing] = field(default_factory=dict)
     chi: dict[Types, float] = field(default_factory=dict)
+    gradient: dict[Types, float] = field(default_factory=dict)
     limits: dict[str, dict[Types, Limits]] = field(default_factory=dict)
     excluded_bonds: int = 2
 
@@ -176,6 +177,13 @@ class Parameters:
         self.cohesion |= _table(folder / "cohesion.csv", known, 2, "epsilon start width", cohesion)
         self.chi |= _table(
             folder / "chi.csv", known, 2, "chi", lambda row: row.number("chi") * energy
+        )
+        self.gradient |= _table(
+            folder / "gradient.csv",
+            known,
+            2,
+            "gradient",
+            lambda row: row.number("gradient") * energy * length**2,
         )
         rules = _table(folder / "mixing.csv", known, 1, "sigma", partial(mixing_of, known))
         self.mixing |= {name: rule for (name,), rule in rules.items()}

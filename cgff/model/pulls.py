@@ -7,6 +7,11 @@ import numpy as np
 from cgff.model.structure import folded, periodic_centre
 
 
+def weights(masses: np.ndarray) -> np.ndarray:
+    """Of each bead in its group's centre. Virtual sites alone count alike."""
+    return masses / masses.sum() if masses.any() else np.full(len(masses), 1 / len(masses))
+
+
 @dataclass(frozen=True, eq=False)
 class Umbrella:
     """U = stiffness (height - target)^2 / 2, in kJ/mol and nm, in a fixed rectangular box.
@@ -31,7 +36,7 @@ class Umbrella:
     def height(self, xyz: np.ndarray, length: float, masses: np.ndarray) -> float:
         """Of its periodic images, the one nearest to the target."""
         z = self.gathered(xyz, length)[:, 2]
-        solute, host = (np.average(z[g], weights=masses[g]) for g in (self.solute, self.host))
+        solute, host = (z[g] @ weights(masses[g]) for g in (self.solute, self.host))
         return self.target + float(folded(solute - host - self.target, length))
 
 

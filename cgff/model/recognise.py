@@ -2,6 +2,7 @@
 
 import re
 import string
+import warnings
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -38,21 +39,27 @@ def residue_label(molecule: Molecule, width: int) -> str:
 def bead_labels(molecule: Molecule, width: int) -> list[str]:
     """The beads' names in a field of `width` characters. A long one ends in its number."""
     return [
-        bead.name if len(bead.name) <= width else f"{bead.name[0]}{number:0{width - 1}}"
+        bead.name
+        if len(bead.name) <= width
+        else f"{bead.name[0]}{number % 10 ** (width - 1):0{width - 1}}"
         for number, bead in enumerate(molecule.beads, start=1)
     ]
 
 
 def split_residues(residues: Sequence[Hashable], names: Sequence[str]) -> Iterator[slice]:
     """The rows of each residue. One ends where its key changes or a name comes again."""
-    start, seen = 0, set[str]()
-    for row, name in enumerate(names):
-        if name in seen or residues[row] != residues[start]:
-            yield slice(start, row)
-            start, seen = row, set()
-        seen.add(name)
-    if names:
-        yield slice(start, len(names))
+    start = 0
+    while start < len(names):
+        yield (rows := _residue_at(residues, names, start))
+        start = rows.stop
+
+
+def _residue_at(residues: Sequence[Hashable], names: Sequence[str], start: int) -> slice:
+    row, seen = start, set[str]()
+    while row < len(names) and names[row] not in seen and residues[row] == residues[start]:
+        seen.add(names[row])
+        row += 1
+    return slice(start, row)
 
 
 def match_residues(
@@ -61,25 +68,72 @@ def match_residues(
     names: Sequence[str],
     place: Callable[[int], str],
 ) -> list[Match]:
-    """Each bead has a residue (name, number) and a name. `place` says where a row stands."""
+    """Each bead has a residue (name, number) and a name. `place` says where a row stands.
+
+    Where names cannot tell, the order of a GROMACS topology's molecules does, as in GROMACS.
+    """
     names = [name.upper() for name in names]
+    listed = [(forcefield.molecule(name), count) for name, count in forcefield.definition.order]
+    try:
+        return _by_names(forcefield, residues, names, place, listed)
+    except InputError as error:
+        if sum(len(m) * count for m, count in listed) != len(names) or _looks_atomistic(names):
+            raise
+        warnings.warn(
+            f"{error} The beads are taken in the order of [ molecules ], whatever their names.",
+            stacklevel=2,
+        )
+    return [match for m, count in listed for match in [(m, tuple(range(len(m))))] * count]
+
+
+def _by_names(
+    forcefield: "ForceField",
+    residues: Sequence[tuple[str, Hashable]],
+    names: list[str],
+    place: Callable[[int], str],
+    listed: Sequence[tuple[Molecule, int]],
+) -> list[Match]:
+    # Chains with the same names, as in an oligomer, are taken in the listed order.
+    waiting = [m for m, count in listed if m.has_residues for _ in range(min(count, len(names)))]
+    chains = {m: _spellings(m) for m in forcefield.molecules if m.has_residues}
+    firsts = {spelling[0] for spellings in chains.values() for spelling in spellings}
     known: dict[tuple[str, ...], Match] = {}
-    matches = []
-    for rows in split_residues(residues, names):
-        residue, beads = residues[rows.start][0], names[rows]
+    matches, start = [], 0
+    while start < len(names):
+        fitting = [
+            m
+            for m in (chains if names[start] in firsts else ())
+            if names[start : start + len(m)] in chains[m]
+        ]
+        if fitting:
+            chain = next((m for m in waiting if m in fitting), None) or max(fitting, key=len)
+            if chain in waiting:
+                waiting.remove(chain)
+            matches.append((chain, tuple(range(len(chain)))))
+            start += len(chain)
+            continue
+        rows = _residue_at(residues, names, start)
+        residue, beads = residues[start][0], names[rows]
         if (key := (residue, *beads)) not in known:
             try:
                 known[key] = _match(forcefield, residue, beads)
             except InputError as error:
                 if _looks_atomistic(names):
                     raise InputError(
-                        f"{place(rows.start)}: residue {residue} holds atoms, not beads. "
+                        f"{place(start)}: residue {residue} holds atoms, not beads. "
                         "Turn an atomistic structure into beads with `cgff map`."
                     ) from None
                 hint = " The file may be cut short." if rows.stop == len(names) > 1 else ""
-                raise InputError(f"{place(rows.start)}: {error}{hint}") from None
+                raise InputError(f"{place(start)}: {error}{hint}") from None
         matches.append(known[key])
+        start = rows.stop
     return matches
+
+
+def _spellings(molecule: Molecule) -> list[list[str]]:
+    spellings = [[bead.name for bead in molecule.beads]]
+    spellings += [bead_labels(molecule, width) for width in _FIELD_WIDTHS]
+    return [[name.upper() for name in spelling] for spelling in spellings]
 
 
 def topology_contents(
@@ -112,6 +166,10 @@ def _match(forcefield: "ForceField", residue: str, beads: list[str]) -> Match:
             f"{forcefield.name} molecule", residue, (m.name for m in forcefield.molecules)
         )
     found = [(m, order) for m in candidates if (order := _bead_order(m, beads))]
+    # A topology's library may hold twins, as ions under two names, of which it uses one.
+    found = [
+        each for each in found if each[0].name in (forcefield.definition.listed or ())
+    ] or found
     if len(found) > 1:
         raise InputError(
             f"residue {residue} could be {' or '.join(m.name for m, _ in found)}. "
@@ -144,11 +202,9 @@ def _labels(molecule: Molecule) -> set[str]:
 def _bead_order(molecule: Molecule, beads: list[str]) -> tuple[int, ...] | None:
     if len(molecule) == len(beads) == 1 and beads[0] in _labels(molecule):
         return (0,)
-    spellings = [[bead.name for bead in molecule.beads]]
-    spellings += [bead_labels(molecule, width) for width in _FIELD_WIDTHS]
-    for spelling in spellings:
-        if sorted(name.upper() for name in spelling) == sorted(beads):
-            return tuple(beads.index(name.upper()) for name in spelling)
+    for spelling in _spellings(molecule):
+        if sorted(spelling) == sorted(beads):
+            return tuple(map(beads.index, spelling))
     return None
 
 
@@ -168,13 +224,15 @@ def _reordered(molecule: Molecule, order: tuple[int, ...]) -> Molecule:
     def sorted_rows(rows: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(rows[bead] for bead in np.argsort(order))
 
+    kinds = "bonds", "angles", "dihedrals", "pseudobonds", "sites", "pairs", "restraints"
+    terms: dict[str, Any] = {
+        kind: tuple(replace(term, beads=moved(term.beads)) for term in getattr(molecule, kind))
+        for kind in kinds
+    }
     return replace(
         molecule,
+        **terms,
         beads=sorted_rows(molecule.beads),
-        bonds=tuple(replace(term, beads=moved(term.beads)) for term in molecule.bonds),
-        angles=tuple(replace(term, beads=moved(term.beads)) for term in molecule.angles),
-        dihedrals=tuple(replace(term, beads=moved(term.beads)) for term in molecule.dihedrals),
-        pseudobonds=tuple(replace(term, beads=moved(term.beads)) for term in molecule.pseudobonds),
         exclusions=tuple(sorted((min(p), max(p)) for p in map(moved, molecule.exclusions))),
         head=None if molecule.head is None else order[molecule.head],
         backbone=None if molecule.backbone is None else order[molecule.backbone],

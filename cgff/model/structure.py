@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -155,14 +156,16 @@ class Structure:
 
     @cached_property
     def topology(self) -> "Topology":
-        """An OpenMM Topology with one residue for each molecule."""
+        """An OpenMM Topology with one residue for each molecule, unless that has several."""
         from openmm.app import Topology
 
         topology = Topology()
         chain = topology.addChain()
         for molecule in self.molecules:
-            residue = topology.addResidue(molecule.name, chain)
-            atoms = [topology.addAtom(bead.name, None, residue) for bead in molecule.beads]
+            atoms = []
+            for own, beads in groupby(molecule.beads, lambda bead: bead.residue):
+                residue = topology.addResidue(own[0] if own else molecule.name, chain)
+                atoms += [topology.addAtom(bead.name, None, residue) for bead in beads]
             for bond in molecule.bonds:
                 topology.addBond(*(atoms[index] for index in bond.beads))
         topology.setPeriodicBoxVectors(self.box.tolist() * unit.nanometer)
@@ -197,14 +200,8 @@ class Structure:
         """Beads by their number of bonds from the first of their molecule, with their parents."""
         levels: dict[int, list[np.ndarray]] = {}
         for molecule, beads in self.species.items():
-            links = [b.beads for b in molecule.bonds] + [b.beads[::-1] for b in molecule.bonds]
-            reached = {0}
-            for depth in range(len(molecule)):
-                parents = {j: i for i, j in links if i in reached and j not in reached}
-                if not parents:
-                    break
-                pairs = beads[:, np.array(list(parents.items()))].reshape(-1, 2)
-                levels.setdefault(depth, []).append(pairs)
-                reached.update(parents)
+            for depth in np.unique(molecule.tree[:, 2]).tolist():
+                pairs = molecule.tree[molecule.tree[:, 2] == depth, :2]
+                levels.setdefault(depth, []).append(beads[:, pairs].reshape(-1, 2))
         stacked = (np.concatenate(levels[depth]) for depth in sorted(levels))
         return [(pairs[:, 0], pairs[:, 1]) for pairs in stacked]

@@ -75,6 +75,11 @@ class Entry:
             raise self.error(f"{key} must be {least:g} or more, not {number:g}.")
         return number
 
+    def whole(self, key: str, least: float = -math.inf) -> int:
+        if not (number := self.number(key, least)).is_integer():
+            raise self.error(f"{key} must be a whole number, not {number:g}.")
+        return int(number)
+
     def positive(self, key: str) -> float:
         if (number := self.number(key)) <= 0:
             raise self.error(f"{key} must be above zero, not {number:g}.")

@@ -85,6 +85,15 @@ class Bond:
 
 
 @dataclass(frozen=True)
+class Constraint:
+    """A bond of fixed length. `k` is that of the Bond that stands in while a start relaxes."""
+
+    beads: tuple[int, int]
+    length: float
+    k = 25_000.0
+
+
+@dataclass(frozen=True)
 class GaussianBond:
     """`k` and `length` are those of the Bond whose lengths have the same mean and spread."""
 
@@ -163,6 +172,19 @@ class CosineAngle:
 
 
 @dataclass(frozen=True)
+class RestrictedAngle:
+    """U = k (cos theta - cos angle)^2 / sin^2 theta (Bulacu et al. 2013). It never opens flat."""
+
+    beads: tuple[int, int, int]
+    k: float
+    angle: float
+
+    @property
+    def harmonic(self) -> Angle:
+        return Angle(self.beads, self.k, self.angle)
+
+
+@dataclass(frozen=True)
 class Dihedral:
     """U = k (1 + cos(periodicity phi - phase)) (Seo and Shinoda 2019, eq 3)."""
 
@@ -170,3 +192,28 @@ class Dihedral:
     k: float
     periodicity: int
     phase: float
+
+
+@dataclass(frozen=True)
+class Improper:
+    """U = k (phi - angle)^2, by the shorter way round."""
+
+    beads: tuple[int, int, int, int]
+    k: float
+    angle: float
+
+
+@dataclass(frozen=True)
+class ListedPair:
+    """A 12-6 potential between two beads of one molecule, with no cutoff, besides any other."""
+
+    beads: tuple[int, int]
+    potential: LennardJones
+
+
+@dataclass(frozen=True)
+class Restraint:
+    """U = sum of k d^2 over x, y and z, where d is the way from the bead's place in the start."""
+
+    beads: tuple[int]
+    k: tuple[float, float, float]

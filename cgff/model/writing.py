@@ -14,6 +14,7 @@ from cgff.errors import InputError
 from cgff.files import make_folder, write_whole
 from cgff.model.curves import Gaussians, PairTable
 from cgff.model.definition import Definition, pair_key
+from cgff.model.filtered import FILTER_NUMBERS
 from cgff.model.folder import CHOICES, SETTINGS, TABLE_FORMAT
 from cgff.model.molecule import Bead, Molecule, bond_paths, close_pairs
 from cgff.model.parameters import SQUARE_WELL, TABLES, Types, type_key
@@ -21,6 +22,7 @@ from cgff.model.terms import (
     Angle,
     Bond,
     CosineAngle,
+    Dihedral,
     GaussianAngle,
     GaussianBond,
     LennardJones,
@@ -45,6 +47,7 @@ _HEADERS = {
     "angle_gaussians.csv": "type1,type2,type3,a,b,c,temperature",
     "pairs.csv": "type1,type2,form,epsilon,sigma,reach",
     "chi.csv": "type1,type2,chi",
+    "gradient.csv": "type1,type2,gradient",
     "limits.csv": "molecule,bead1,bead2,lower,upper",
     "pair_tables.csv": "type1,type2,r,energy,force",
     "cohesion.csv": "type1,type2,epsilon,start,width",
@@ -73,6 +76,9 @@ def write_folder(definition: Definition, path: str | Path) -> Path:
     tables["cohesion.csv"] = [(*key, *astuple(c)) for key, c in cohesion if types.issuperset(key)]
     chi = sorted(definition.field.chi.items()) if definition.field else []
     tables["chi.csv"] = [(*key, value) for key, value in chi if types.issuperset(key)]
+    smooth = definition.field and definition.field.filter
+    gradient = sorted(smooth.gradient.items()) if smooth else []
+    tables["gradient.csv"] = [(*key, value) for key, value in gradient if types.issuperset(key)]
     tables["limits.csv"] = [
         (molecule.name, *(molecule.beads[bead].name for bead in term.beads), term.lower, term.upper)
         for molecule in definition.molecules
@@ -122,6 +128,8 @@ def _terms(
         yield "bead", [index], "beads.csv", [(bead.mass, bead.charge, bead.electrons, bead.type)]
     if molecule.tethers:
         return
+    if lacking := molecule.topology_forms:
+        raise InputError(f"Tables cannot hold {molecule.name}: it has {lacking[0]}.")
     links = {(min(bond.beads), max(bond.beads)) for bond in molecule.bonds}
     paths = {(i, j, k) for i, j, k in bond_paths(links) if (i, k) not in links}
     bent = [min(angle.beads, angle.beads[::-1]) for angle in molecule.angles]
@@ -149,7 +157,7 @@ def _terms(
                 )
             row = term.k, math.degrees(term.angle), "yes" if term.repulsion else "no", "harmonic"
             yield kind, term.beads, "angles.csv", [row]
-    for torsion in molecule.dihedrals:
+    for torsion in (term for term in molecule.dihedrals if isinstance(term, Dihedral)):
         values = torsion.k, torsion.periodicity, math.degrees(torsion.phase)
         yield "dihedral", torsion.beads, "dihedrals.csv", [values]
 
@@ -188,6 +196,7 @@ def _header(definition: Definition) -> str:
         settings = {
             "cell": field.cell,
             "update_interval": field.update_interval,
+            "sample_interval": field.sample_interval,
             "incompressibility": field.incompressibility
             * field.temperature
             / definition.temperature,
@@ -196,6 +205,10 @@ def _header(definition: Definition) -> str:
             "particle_pairs": field.particle_pairs,
         }
         sections.append(_toml(["field"], settings.items()))
+        if field.filter:
+            sections.append(
+                _toml(["filter"], ((k, getattr(field.filter, k)) for k in FILTER_NUMBERS))
+            )
     return "\n".join(sections)
 
 

@@ -47,6 +47,9 @@ def conditions(
     temperature = study.kelvin(model)
     study, forcefield = study.with_field(forcefield, study.temperature)
 
+    if model.field and (study.coupling or study.usual_coupling) == "flexible":
+        raise InputError(f"{model.name} needs a rectangular box, so it cannot be flexible.")
+
     def either(value: float | None, default: float) -> float:
         return default if value is None else value
 

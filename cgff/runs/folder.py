@@ -67,6 +67,8 @@ def read_stored(folder: Path) -> dict[str, Any] | None:
     )
     if "frame_interval" in stored["settings"]:  # A run that names no split has single steps.
         stored["settings"].setdefault("respa", OFF)
+    # And the field of one that names no sample interval is made from one frame.
+    stored["settings"].setdefault("sample_interval", stored["settings"].get("update_interval"))
     return stored
 
 

@@ -79,7 +79,7 @@ def thermo_row(simulation: Engine, state: State, stress: Stress, sheared: bool =
     )
     temperature = simulation.temperature(kinetic)
     bath = ensemble.temperature if ensemble.friction else temperature
-    ideal = len(masses) * units.BOLTZMANN * bath / volume / units.BAR
+    ideal = simulation.interactions.moving * units.BOLTZMANN * bath / volume / units.BAR
     samples = stress.samples or np.nan
     values = (
         *(state.step * ensemble.timestep, temperature, potential, kinetic, potential + kinetic),

@@ -59,7 +59,7 @@ def analyze_frames(
     if out is not None:
         _check_free(out)
     watched = _Watched(frames)
-    known = None if forcefield.definition.field and not tension else tension
+    known = None if forcefield.definition.has_frozen_field and not tension else tension
     findings = analyze(
         structure, watched, temperature=temperature, tension=known, analyses=analyses
     )

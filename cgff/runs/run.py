@@ -84,6 +84,8 @@ class Run:
         self.engine = engine_for(model, self._platform.is_tuned, means.openmm_steps)
         check_needs(study, means, self.engine, forcefield.name)
         self._check_same_model(model)
+        if study.sample_interval is None and model.has_frozen_field:
+            study = replace(study, sample_interval=self._earlier.get("sample_interval"))
         self.study, self.forcefield, self.ensemble = conditions(
             study, forcefield, self.engine, given
         )

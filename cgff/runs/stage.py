@@ -65,9 +65,9 @@ class Stage:
         write_structure(self.folder / FINAL, record.structure)
         return record
 
-    def _interactions(self, structure: Structure) -> Interactions:
+    def _interactions(self, structure: Structure, start: Structure) -> Interactions:
         interactions = Interactions.of(self.forcefield, structure.molecules, structure.box)
-        pull = self.protocol.pull
+        interactions, pull = interactions.anchored(start.xyz, start.box), self.protocol.pull
         return replace(interactions, pull=pull(structure)) if pull else interactions
 
     def _begin(self, structure: Structure) -> Checkpoint:
@@ -77,7 +77,7 @@ class Stage:
                 "new folder with --from."
             )
         structure = Structure(structure.molecules, structure.whole().xyz, structure.box)
-        interactions = self._interactions(structure)
+        interactions = self._interactions(structure, structure)
         try:
             state = gentle_start(
                 interactions,
@@ -90,7 +90,10 @@ class Stage:
             raise SimulationError(
                 f"The run blew up while it warmed up. {error} {self._likely_cause(error)}"
             ) from None
-        checkpoint = Checkpoint(structure, state)
+        # As a later start will load it, since position restraints follow from it.
+        checkpoint = Checkpoint(
+            structure.moved(structure.xyz.astype("f4").astype(float), structure.box), state
+        )
         self.folder.mkdir(parents=True, exist_ok=True)
         checkpoint.save(self.folder / CHECKPOINT)
         return checkpoint
@@ -98,7 +101,8 @@ class Stage:
     def _produce(
         self, good: Checkpoint, goal: Goal, logs: tuple[Log, Log], progress: Callable[[int], None]
     ) -> Checkpoint:
-        stepper = Stepper(self.protocol, self._interactions(good.structure), good, goal.collisions)
+        interactions = self._interactions(good.structure, good.start)
+        stepper = Stepper(self.protocol, interactions, good, goal.collisions)
         stress = stepper.simulation.stress()  # It also loads the kernels, before the clock starts.
         step, began = good.state.step, time.perf_counter() - good.seconds
         due = time.perf_counter() + _CHECKPOINT_SECONDS
@@ -174,8 +178,9 @@ class Stage:
 
     def _likely_cause(self, error: SimulationError) -> str:
         ensemble, model = self.ensemble, self.forcefield.definition
-        if model.field and model.field.update_interval * ensemble.timestep > _LONGEST_FREEZE:
-            cause = f"a field that stays frozen for {model.field.update_interval} steps"
+        frozen = model.field.update_interval if model.field and model.has_frozen_field else 0
+        if frozen * ensemble.timestep > _LONGEST_FREEZE:
+            cause = f"a field that stays frozen for {frozen} steps"
         elif ensemble.timestep > model.timestep:
             cause = (
                 f"the time step of {ensemble.timestep * 1000:g} fs, where the model's is "

@@ -79,7 +79,7 @@ class Vesicle(Study):
             raise InputError(f"{name} cannot take a drag. Use --drag 0, or another model.")
         record = run.simulate(partial(self._start, run), pull=self._drag if self.drag else None)
         findings = _single(record) if self.drag is None else _pair(run, record, self.drag)
-        if run.forcefield.definition.field:
+        if run.forcefield.definition.has_frozen_field:
             findings.notes.insert(0, SQUARED_OFF)
             run.listener.say(SQUARED_OFF)
         return findings

@@ -49,6 +49,8 @@ class PressureProfile(BilayerAnalysis):
             return
         if self._forcefield.definition.is_event_driven:
             self.reasons["a frame of square wells has no forces"] += 1
+        elif any(molecule.restraints for molecule in view.structure.species):
+            self.reasons["position restraints push on the beads from outside"] += 1
         elif not is_rectangular(view.box):
             self.reasons["the box is triclinic"] += 1
         elif view.is_flat and view.plane.axis != 2:
@@ -61,9 +63,11 @@ class PressureProfile(BilayerAnalysis):
         if self._stress is None:
             self._bins = 2 * round(lengths[2] / _BIN / 2)
             interactions = Interactions.of(self._forcefield, view.structure.molecules, view.box)
-            self._stress = LocalStress(interactions, self._bins)
+            self._stress = LocalStress(interactions, self._bins, self._thermal)
         xyz = view.xyz + np.array([0, 0, lengths[2] / 2 - view.plane.midplane])
-        beads = np.histogram(xyz[:, 2] % lengths[2], self._bins, (0, lengths[2]))[0]
+        beads = np.histogram(
+            xyz[view.structure.masses > 0, 2] % lengths[2], self._bins, (0, lengths[2])
+        )[0]
         slabs = self._stress(xyz, lengths) + self._thermal * beads[:, None]
         lateral, normal = slabs.T / (lengths[0] * lengths[1])
         self._slabs.add([lateral - normal, normal])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cgff.errors import InputError
 from cgff.files import read_text
+from cgff.io.gromacs.lines import Preprocessor
 from cgff.io.gromacs.settings import STANDARD, RunSettings
 from cgff.model.tables import Entry
 from cgff.model.truncation import REACTION_FIELD, SHIFT
@@ -25,6 +26,7 @@ def _bare(word: str) -> str:
 # What cgff follows, with GROMACS' defaults.
 _FOLLOWED = {
     "define": "",
+    "include": "",
     "rvdw": "1",
     "vdwtype": "cut-off",
     "vdw-modifier": "potential-shift",
@@ -97,6 +99,14 @@ class Mdp:
                 raise given.refusal("Write each name as in -DFLEXIBLE or -DK=500.")
             macros[match[1]] = [match[2]] if match[2] else []
         return macros
+
+    @property
+    def folders(self) -> list[Path]:
+        """Where `include` has the preprocessor look."""
+        given = self._get("include")
+        if not all(word.startswith("-I") for word in given.value.split()):
+            raise given.refusal("Write each folder as in -Itoppar.")
+        return [self.path.parent / word[2:] for word in given.value.split()]
 
     def settings(self, charged: bool) -> RunSettings:
         """Without charges, nothing that concerns Coulomb matters."""
@@ -172,6 +182,10 @@ class Mdp:
                 "zero at the cutoff. Forces are unaffected."
             )
         return notes
+
+
+def preprocessor_for(mdp: Mdp | None) -> Preprocessor:
+    return Preprocessor(macros=mdp.macros, folders=mdp.folders) if mdp else Preprocessor()
 
 
 def read_mdp(path: Path) -> Mdp:

@@ -3,36 +3,35 @@
 ParmEd and OpenMM read such files as atoms with elements, and neither keeps the cosine angles.
 """
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from itertools import combinations_with_replacement
 from pathlib import Path
 
 from cgff.errors import InputError, unknown
 from cgff.io.gromacs.atom_types import AtomTypes
+from cgff.io.gromacs.bonded_types import SECTIONS, BondedTypes
 from cgff.io.gromacs.choice import choose_settings, martini_version
 from cgff.io.gromacs.lines import INTERMOLECULAR, Line, Preprocessor
-from cgff.io.gromacs.mdp import read_mdp
+from cgff.io.gromacs.mdp import preprocessor_for, read_mdp
+from cgff.io.gromacs.molecules import MoleculeReader, Sections
+from cgff.io.gromacs.pairs import PairRules
 from cgff.io.gromacs.settings import RunSettings
+from cgff.io.martini_names import martini_roles
 from cgff.io.roles import with_roles
 from cgff.model import ForceField
-from cgff.model.definition import pair_key
-from cgff.model.molecule import Bead, Molecule, pairs_within
-from cgff.model.tables import Entry
-from cgff.model.templates import check_connected, check_names
-from cgff.model.terms import Angle, Bond, CosineAngle, Dihedral, LennardJones
+from cgff.model.molecule import Molecule
+from cgff.model.terms import LennardJones
 
-_GLOBAL = ("defaults", "atomtypes", "nonbond_params", "system", "molecules")
-_UNUSED = ("", "bondtypes", "angletypes", "dihedraltypes", "constrainttypes", "pairtypes")
-_WATERS = ("W", "WAT", "SOL", "WN")
+_GLOBAL = (
+    *("defaults", "atomtypes", "nonbond_params", "system", "molecules"),
+    *(name for name, _ in SECTIONS.values()),
+)
+_WATERS = ("W", "PW", "WAT", "SOL", "WN")
 _ROLES_FROM = "martini"
 _MARTINI_3 = {
     "souza2021": "P. C. T. Souza et al., Nat. Methods (2021), doi:10.1038/s41592-021-01098-3"
 }
-
-_Sections = Mapping[str, Sequence[Line]]
 
 
 def read_gromacs(path: str | Path, mdp: str | Path | None = None) -> ForceField:
@@ -49,11 +48,15 @@ def read_gromacs(path: str | Path, mdp: str | Path | None = None) -> ForceField:
 def read_topology(path: Path, given: Path | RunSettings | None) -> ForceField:
     """`given` is an .mdp file, or the settings that a run began with."""
     like, mdp = ForceField(_ROLES_FROM), read_mdp(given) if isinstance(given, Path) else None
-    shared, own = _sections(path, Preprocessor(macros=mdp.macros if mdp else {}))
+    shared, own = _sections(path, preprocessor_for(mdp))
     types = AtomTypes(shared["atomtypes"])
-    molecules, listed = _molecules(own, shared["molecules"], types)
+    rules = PairRules(shared["defaults"], shared["nonbond_params"], types)
+    molecules, order = _molecules(own, shared["molecules"], types, BondedTypes(shared), rules)
+    listed = Counter[str]()
+    for name, count in order:
+        listed[name] += count
     beads = [bead for molecule in molecules for bead in molecule.beads]
-    pairs = _pairs(shared, types, {bead.type for bead in beads})
+    pairs = rules.among({bead.type for bead in beads})
     if isinstance(given, RunSettings):
         settings, notes = given, [f"The run keeps the settings that it began with: {given}."]
     else:
@@ -67,16 +70,17 @@ def read_topology(path: Path, given: Path | RunSettings | None) -> ForceField:
         molecules=_with_roles(molecules, pairs, like),
         pairs=pairs,
         published=(),
-        listed=listed,
+        listed=dict(listed),
+        order=tuple(order),
         notes=tuple(notes),
         **asdict(settings),
     )
     if martini_version(types) == 3:
-        definition = replace(definition, sources=_MARTINI_3, cite=tuple(_MARTINI_3))
+        definition = replace(definition, sources=_MARTINI_3, cite=tuple(_MARTINI_3), rest_areas=())
     return ForceField(definition)
 
 
-def _sections(path: Path, preprocessor: Preprocessor) -> tuple[_Sections, Sequence[_Sections]]:
+def _sections(path: Path, preprocessor: Preprocessor) -> tuple[Sections, Sequence[Sections]]:
     """Those of the whole topology, and those of each molecule."""
     shared: dict[str, list[Line]] = {name: [] for name in _GLOBAL}
     own: list[dict[str, list[Line]]] = []
@@ -88,7 +92,7 @@ def _sections(path: Path, preprocessor: Preprocessor) -> tuple[_Sections, Sequen
             ended = line.section != "moleculetype"
         if line.section in _GLOBAL:
             shared[line.section].append(line)
-        elif line.section not in _UNUSED:
+        elif line.section:
             if not own or line.section == INTERMOLECULAR:
                 raise line.entry().error(f"cgff does not take [ {line.section} ].")
             if ended:
@@ -101,10 +105,14 @@ def _sections(path: Path, preprocessor: Preprocessor) -> tuple[_Sections, Sequen
 
 
 def _molecules(
-    own: Sequence[_Sections], lines: Sequence[Line], types: AtomTypes
-) -> tuple[list[Molecule], dict[str, int]]:
-    """Those that cgff can run, and the count of each one that `lines` list."""
-    by_name: dict[str, list[_Sections]] = {}
+    own: Sequence[Sections],
+    lines: Sequence[Line],
+    types: AtomTypes,
+    bonded: BondedTypes,
+    rules: PairRules,
+) -> tuple[list[Molecule], list[tuple[str, int]]]:
+    """Those that cgff can run, and the name and count on each of `lines`."""
+    by_name: dict[str, list[Sections]] = {}
     for sections in own:
         by_name.setdefault(sections["moleculetype"][0].words[0].upper(), []).append(sections)
     wanted, molecules = {line.words[0].upper() for line in lines}, {}
@@ -120,145 +128,31 @@ def _molecules(
                             "Molecules' names must differ in more than case."
                         )
                     )
-            molecules[name] = _molecule(first, types)
+            molecules[name] = MoleculeReader(first, types, bonded, rules).molecule()
         except InputError:
             if name in wanted:  # A library of molecules may hold others that cgff cannot run.
                 raise
-    listed = Counter[str]()
+    order = []
     for line in lines:
         entry = line.entry("name", "count")
         if (name := entry.text("name").upper()) not in molecules:
             raise entry.error(unknown("molecule", name, molecules))
-        listed[molecules[name].name] += _whole(entry, "count", 0)
-    return list(molecules.values()), dict(listed)
+        order.append((molecules[name].name, entry.whole("count", 0)))
+    return list(molecules.values()), order
 
 
-def _words(sections: _Sections) -> dict[str, list[list[str]]]:
+def _words(sections: Sections) -> dict[str, list[list[str]]]:
     return {name: [line.words for line in lines] for name, lines in sections.items()}
-
-
-def _whole(entry: Entry, key: str, least: float = -math.inf) -> int:
-    if not (number := entry.number(key, least)).is_integer():
-        raise entry.error(f"{key} must be a whole number, not {number:g}.")
-    return int(number)
-
-
-def _pairs(
-    shared: _Sections, types: AtomTypes, used: set[str]
-) -> dict[tuple[str, str], LennardJones]:
-    defaults = shared["defaults"][0].entry("nbfunc", "comb-rule")
-    if defaults.number("nbfunc") != 1 or (rule := defaults.number("comb-rule")) not in (1, 2, 3):
-        raise defaults.error("cgff takes nbfunc 1, Lennard-Jones, with comb-rule 1, 2 or 3.")
-
-    for line in shared["defaults"]:
-        entry = line.entry("nbfunc", "comb-rule", "gen-pairs", "fudgeLJ", "fudgeQQ", "power")
-        if (entry.number("nbfunc"), entry.number("comb-rule")) != (1, rule):
-            raise entry.error(f"these defaults differ from those at {defaults.place}.")
-        if "power" in entry and entry.number("power") != 12:
-            raise entry.error("cgff takes a repulsion of power 12.")
-
-    def pair(v: float, w: float, entry: Entry) -> LennardJones:
-        if rule != 1:
-            return LennardJones("lj12-6", w, v)
-        if not (v and w):
-            raise entry.error("a pair needs both c6 and c12 above zero. Add it to nonbond_params.")
-        return LennardJones("lj12-6", v * v / (4 * w), (w / v) ** (1 / 6))
-
-    given = {}
-    for line in shared["nonbond_params"]:
-        entry = line.entry("first", "second", "func", "V", "W")
-        if entry.number("func") != 1:
-            raise entry.error("cgff takes nonbond_params of function 1, Lennard-Jones.")
-        names = (types.name(entry.text(which), entry) for which in ("first", "second"))
-        given[pair_key(*names)] = entry
-    pairs = {}
-    for key in combinations_with_replacement(sorted(used), 2):
-        sources = [given[key]] * 2 if key in given else [types[name] for name in key]
-        v, w = ([entry.number(name, 0) for entry in sources] for name in "VW")
-        mean = sum(v) / 2 if rule == 2 else math.sqrt(v[0] * v[1])
-        if key in given or any((*v, *w)):  # Martini's own types are zeros, which is no value.
-            pairs[key] = pair(mean, math.sqrt(w[0] * w[1]), sources[0])
-    return pairs
-
-
-def _molecule(sections: _Sections, types: AtomTypes) -> Molecule:
-    header = sections["moleculetype"][0].entry("name", "nrexcl")
-    known = ("moleculetype", "atoms", "bonds", "angles", "dihedrals", "exclusions")
-    for name in sections.keys() - known:
-        raise sections[name][0].entry().error(f"cgff does not take [ {name} ].")
-    beads, residues = list[Bead](), set()
-    for line in sections.get("atoms", []):
-        atom = line.entry("number", "type", "resnr", "residue", "atom", "group", "charge", "mass")
-        if (kind := types.name(atom.text("type"), atom)) not in types:
-            raise atom.error(unknown("atom type", kind, types))
-        if (particle := types[kind].text("particle")).upper() != "A":
-            raise atom.error(f"cgff takes particles of kind A, and {kind} is of kind {particle}.")
-        if atom.number("number") != len(beads) + 1:
-            raise atom.error("the atoms must be numbered from 1, in order.")
-        mass = (atom if "mass" in atom else types[kind]).positive("mass")
-        charge = (atom if "charge" in atom else types[kind]).number("charge")
-        beads.append(Bead(atom.text("atom").upper(), kind, mass, charge))
-        residues.add((atom.text("resnr"), atom.text("residue").upper()))
-    if len(residues) != 1 or max(Counter(bead.name for bead in beads).values()) > 1:
-        raise header.error("a molecule must be one residue, whose atoms have different names.")
-
-    def members(line: Line, count: int) -> tuple[int, ...]:
-        words = line.words[:count]
-        if not all(word.isdecimal() and 1 <= int(word[:9]) <= len(beads) for word in words):
-            raise line.entry().error(f"atoms must be numbers from 1 to {len(beads)}.")
-        return tuple(int(word) - 1 for word in words)
-
-    def terms(name: str, count: int, functions: tuple[int, ...]) -> list[tuple[Entry, tuple]]:
-        found = []
-        for line in sections.get(name, []):
-            entry = line.entry("function", "rest value", "force constant", "n", start=count)
-            if entry.number("function") not in functions:
-                raise entry.error(
-                    f"cgff takes {name} of function {' or '.join(map(str, functions))}."
-                )
-            found.append((entry, members(line, count)))
-        return found
-
-    bonds = tuple(
-        Bond(pair, entry.number("force constant", 0) / 2, entry.positive("rest value"))
-        for entry, pair in terms("bonds", 2, (1,))
-    )
-    angles = tuple(
-        (Angle if entry.number("function") == 1 else CosineAngle)(
-            three, entry.number("force constant", 0) / 2, math.radians(entry.number("rest value"))
-        )
-        for entry, three in terms("angles", 3, (1, 2))
-    )
-    dihedrals = tuple(
-        Dihedral(
-            four,
-            e.number("force constant"),
-            _whole(e, "n"),
-            math.radians(e.number("rest value")),
-        )
-        for e, four in terms("dihedrals", 4, (1, 9))
-    )
-    links = [bond.beads for bond in bonds]
-    check_names(header, header.text("name"), beads)
-    check_connected(header, tuple(beads), links)
-    excluded = set(pairs_within(links, _whole(header, "nrexcl", 0)))
-    for line in sections.get("exclusions", []):
-        first, *others = members(line, len(line.words))
-        excluded |= {(min(first, other), max(first, other)) for other in others if other != first}
-    aliases = tuple({name for _, name in residues} - {header.text("name").upper()})
-    return Molecule(
-        header.text("name"), "other", tuple(beads), bonds, angles, dihedrals,
-        tuple(sorted(excluded)), aliases=aliases,
-    )  # fmt: skip
 
 
 def _with_roles(
     molecules: list[Molecule], pairs: Mapping[tuple[str, str], LennardJones], like: ForceField
 ) -> tuple[Molecule, ...]:
-    """Those of the built-in molecule with the same name and beads, or else a guess."""
-    water = next((m for m in molecules if len(m) == 1 and m.name.upper() in _WATERS), None)
+    """Those of the built-in molecule with the same name and beads, or those that the beads' names
+    imply, or else a guess."""
+    water = next((m for m in molecules if len(m) <= 3 and m.name.upper() in _WATERS), None)
     wetting = {}
-    if water and (own := pairs.get((kind := water.beads[0].type, kind))):
+    if water and (own := pairs.get((kind := water.beads[0].type, kind))) and own.epsilon:
         wetting = {
             key[key[0] == kind]: pair.epsilon / own.epsilon
             for key, pair in pairs.items()
@@ -272,10 +166,10 @@ def _with_roles(
             roles = {role: getattr(twin, role) for role in ("kind", "head", "backbone", "tails")}
             counted = tuple(replace(bead, electrons=other.electrons) for bead, other in beads)
             return replace(molecule, beads=counted, **roles)
-        return (
-            replace(molecule, kind="solvent")
-            if molecule is water
-            else with_roles(molecule, wetting)
-        )
+        if molecule is water:
+            return replace(molecule, kind="solvent")
+        if named := martini_roles([bead.name for bead in molecule.beads]):
+            return replace(molecule, **named)
+        return molecule if molecule.has_residues else with_roles(molecule, wetting)
 
     return tuple(map(cast, molecules))

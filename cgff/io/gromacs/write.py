@@ -10,12 +10,15 @@ from cgff.io.gromacs.mdp import embedded_lines
 from cgff.model import ForceField
 from cgff.model.molecule import Molecule
 from cgff.model.recognise import bead_labels, residue_label
+from cgff.model.sites import Site
 from cgff.model.structure import Structure
-from cgff.model.terms import Angle, Bond, CosineAngle, LennardJones
+from cgff.model.terms import Angle, Bond, CosineAngle, Improper, LennardJones, RestrictedAngle
 from cgff.model.truncation import REACTION_FIELD
 
 MDP_FILE, TITLE = "grompp.mdp", "Written by cgff"
 _NAME_WIDTH = 5
+_ANGLES: dict[type, int] = {Angle: 1, CosineAngle: 2, RestrictedAngle: 10}
+_Row = tuple[object, ...]
 
 
 def gromacs_files(
@@ -73,6 +76,10 @@ def gromacs_files(
         "gen-vel": "yes",
         "gen-temp": temperature,
     }
+    if any(molecule.constraints for molecule in structure.species):
+        settings |= {"lincs-order": 8, "lincs-iter": 2}  # Less would cool cholesterol.
+    if any(molecule.restraints for molecule in structure.species):
+        settings["refcoord-scaling"] = "all"
     return {
         "topol.top": "\n".join([*embedded_lines(settings), "", *lines]),
         "conf.gro": format_gro(structure.whole()),
@@ -90,31 +97,53 @@ def _molecule(molecule: Molecule) -> Iterator[str]:
     angles = [
         angle
         for angle in molecule.angles
-        if isinstance(angle, CosineAngle) or (isinstance(angle, Angle) and not angle.repulsion)
+        if isinstance(angle, CosineAngle | RestrictedAngle)
+        or (isinstance(angle, Angle) and not angle.repulsion)
     ]
-    if len(bonds) + len(angles) < len(molecule.bonds) + len(molecule.angles):
+    if len((*bonds, *molecule.constraints, *angles)) < len(molecule.bonds) + len(molecule.angles):
         raise InputError(f"GROMACS has no form for some bonds or angles of {molecule.name}.")
-
-    def numbers(beads: Iterable[int]) -> list[int]:
-        return [bead + 1 for bead in beads]
-
-    residue, names = residue_label(molecule, _NAME_WIDTH), bead_labels(molecule, _NAME_WIDTH)
-    sections = {
+    own, names = (residue_label(molecule, _NAME_WIDTH), 1), bead_labels(molecule, _NAME_WIDTH)
+    sections: dict[str, list[_Row]] = {
         "moleculetype": [(molecule.name, 0)],
         "atoms": [
-            (n, bead.type, 1, residue, names[n - 1], n, bead.charge, bead.mass)
+            (n, bead.type, *(bead.residue or own)[::-1], names[n - 1], n, bead.charge, bead.mass)
             for n, bead in enumerate(molecule.beads, start=1)
         ],
-        "bonds": [(*numbers(b.beads), 1, b.length, 2 * b.k) for b in bonds],
+        "bonds": [_term(b.beads, 1, b.length, 2 * b.k) for b in bonds],
+        "constraints": [_term(c.beads, 1, c.length) for c in molecule.constraints],
+        "pairs": [
+            _term(p.beads, 1, p.potential.sigma, p.potential.epsilon) for p in molecule.pairs
+        ],
         "angles": [
-            (*numbers(a.beads), 1 + isinstance(a, CosineAngle), math.degrees(a.angle), 2 * a.k)
-            for a in angles
+            _term(a.beads, _ANGLES[type(a)], math.degrees(a.angle), 2 * a.k) for a in angles
         ],
         "dihedrals": [
-            (*numbers(d.beads), 1, math.degrees(d.phase), d.k, d.periodicity)
+            _term(d.beads, 2, math.degrees(d.angle), 2 * d.k)
+            if isinstance(d, Improper)
+            else _term(d.beads, 1, math.degrees(d.phase), d.k, d.periodicity)
             for d in molecule.dihedrals
         ],
-        "exclusions": [numbers(pair) for pair in molecule.exclusions],
+        "exclusions": [_term(pair) for pair in molecule.exclusions],
+        "position_restraints": [
+            _term(r.beads, 1, *(2 * k for k in r.k)) for r in molecule.restraints
+        ],
     }
+    for name, row in map(_site, molecule.sites):
+        sections.setdefault(f"virtual_sites{name}", []).append(row)
     for name, rows in sections.items():
-        yield from _section(name, rows)  # type: ignore[arg-type]
+        yield from _section(name, rows)
+
+
+def _term(beads: Iterable[int], *values: float) -> _Row:
+    return *(bead + 1 for bead in beads), *values
+
+
+def _site(site: Site) -> tuple[int | str, _Row]:
+    parents = len(site.beads) - 1
+    if site.distance:
+        return parents, _term(site.beads, 2, *site.weights[1:], site.distance)
+    if parents <= 3:
+        across = [site.across] * bool(site.across)
+        return parents, _term(site.beads, 4 if across else 1, *site.weights, *across)
+    weighted = zip(_term(site.beads[1:]), (1 - sum(site.weights), *site.weights), strict=True)
+    return "n", (site.beads[0] + 1, 3, *(value for pair in weighted for value in pair))

@@ -211,6 +211,7 @@ def _check_forms(forcefield: ForceField, structure: Structure) -> None:
     charged = any(bead.charge for molecule in species for bead in molecule.beads)
     for form, used, engine in (
         ("a density field", model.field, "OpenMM"),
+        *((form, True, "GROMACS or OpenMM") for m in species for form in m.topology_forms),
         ("square wells", model.is_event_driven, "OpenMM"),
         ("a force switch", model.switch is not None, "GROMACS or OpenMM"),
         ("a truncated Coulomb force", charged and model.coulomb != EWALD, "GROMACS or OpenMM"),

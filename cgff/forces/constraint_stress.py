@@ -1,0 +1,46 @@
+"""What constraints add to the stress of one frame, as a mean over its possible velocities."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cgff.model.interactions import Interactions
+from cgff.model.sites import Lines
+from cgff.model.structure import minimum_image
+
+
+class ConstraintStress:
+    """Constraints that share beads form a cluster, and clusters of one size are solved together."""
+
+    def __init__(self, system: Interactions) -> None:
+        self._pairs = pairs = system.constraints.beads
+        self._inverse = 1 / np.where(system.masses > 0, system.masses, np.inf)
+        graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(system),) * 2)
+        labels = connected_components(graph, directed=False)[1][pairs[:, 0]]
+        order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+        self._groups = [
+            order[sizes[labels[order]] == size].reshape(-1, size)
+            for size in np.unique(sizes[sizes > 0])
+        ]
+
+    def __call__(
+        self, xyz: np.ndarray, box: np.ndarray, forces: np.ndarray, thermal_energy: float
+    ) -> Lines:
+        """Against these `forces` and the beads' rotation, less the motion that they take away."""
+        first, second = self._pairs.T
+        arms = minimum_image(xyz[first] - xyz[second], box)
+        accelerations = forces * self._inverse[:, None]
+        parting = np.vecdot(arms, accelerations[first] - accelerations[second])
+        pulls = np.zeros_like(arms)
+        for group in self._groups:
+            ends, own = self._pairs[group], arms[group]
+            shared = ends[:, :, None, :, None] == ends[:, None, :, None, :]
+            signed = shared * [[1, -1], [-1, 1]] * self._inverse[ends][:, :, None, :, None]
+            couplings = signed.sum(axis=(3, 4))
+            inverse = np.linalg.inv(couplings * (own @ own.mT))
+            # The mean square of each arm's velocity, which a constraint must turn.
+            taken = np.einsum("gca,gab,gcb->gc", couplings, inverse * (own @ own.mT), couplings)
+            turning = thermal_energy * (3 * np.einsum("gcc->gc", couplings) - taken)
+            strengths = -np.matvec(inverse, parting[group] + turning)
+            pulls[group] = strengths[..., None] * own - thermal_energy * (couplings * inverse) @ own
+        return Lines(second, arms, pulls)

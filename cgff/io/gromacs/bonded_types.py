@@ -1,0 +1,61 @@
+"""[ bondtypes ] and its like, which hold the values that a term's own line leaves out."""
+
+from collections.abc import Mapping, Sequence
+
+from cgff.io.gromacs.lines import Line
+
+# For each section of terms: that of its types, and the atoms in a term.
+SECTIONS = {
+    "bonds": ("bondtypes", 2),
+    "constraints": ("constrainttypes", 2),
+    "pairs": ("pairtypes", 2),
+    "angles": ("angletypes", 3),
+    "dihedrals": ("dihedraltypes", 4),
+}
+_ANY = "X"
+_Key = tuple[str, str, tuple[str, ...]]
+
+
+class BondedTypes:
+    """A later line replaces an earlier one, but lines of dihedral function 9 in a row add up."""
+
+    def __init__(self, sections: Mapping[str, Sequence[Line]]) -> None:
+        self._lines: dict[_Key, list[Line]] = {}
+        for section, (name, count) in SECTIONS.items():
+            last = None
+            for line in sections.get(name, ()):
+                size = 2 if count == 4 and "".join(line.words[2:3]).isdecimal() else count
+                names, function = line.words[:size], "".join(line.words[size : size + 1])
+                if size < count:  # The two in the middle, or for an improper the two at the ends.
+                    names = (
+                        [names[0], _ANY, _ANY, names[1]]
+                        if function == "2"
+                        else [_ANY, *names, _ANY]
+                    )
+                key, values = (
+                    _key(section, function, names),
+                    line._replace(words=line.words[size + 1 :]),
+                )
+                adds = function == "9" and key == last
+                self._lines[key], last = [*self._lines[key], values] if adds else [values], key
+
+    def find(self, section: str, function: int, types: Sequence[str]) -> list[Line]:
+        """Lines of values alone. Of dihedrals with wildcards, the first with the fewest counts."""
+        key = _key(section, str(function), types)
+        if key in self._lines or section != "dihedrals":
+            return self._lines.get(key, [])
+        fitting = [
+            (names.count(_ANY), lines)
+            for (*kind, names), lines in self._lines.items()
+            if tuple(kind) == key[:2]
+            and any(
+                all(name in (_ANY, own) for name, own in zip(names, key[2][::way], strict=True))
+                for way in (1, -1)
+            )
+        ]
+        return min(fitting, key=lambda each: each[0], default=(0, []))[1]
+
+
+def _key(section: str, function: str, names: Sequence[str]) -> _Key:
+    same = "1" if (section, function) == ("dihedrals", "9") else function
+    return section, same, min(tuple(names), tuple(names[::-1]))

@@ -1,0 +1,36 @@
+"""The roles of a Martini 2 or 3 lipid's beads, from the names that Martini gives them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+_TAIL = re.compile(r"[CDT](\d)([A-D])(\d?)")  # As in C1A and D2B; cardiolipin has C1A1 and C1A2.
+_HEADS = ("PO4", "PO41", "PO1", "P1", "ROH", "COO", "NC3", "AM1", "OH1", "OH", "GL1")
+_BACKBONES = ("GL1", "GL11", "AM1", "OH1", "ET1", "PL1", "AM2", "GL2")
+_STEROL_TAIL = ("C1", "C2")
+
+
+def martini_roles(names: Sequence[str]) -> dict[str, Any] | None:
+    """The `kind`, `head`, `backbone` and `tails` of a Molecule, if it is such a lipid."""
+    places = {name.upper(): place for place, name in enumerate(names)}
+    if len(places) < len(names):
+        return None
+    if places.keys() >= {"ROH", "R1", *_STEROL_TAIL}:
+        tail = tuple(places[name] for name in _STEROL_TAIL)
+        return {"kind": "sterol", "head": places["ROH"], "backbone": places["ROH"]} | {
+            "tails": {"tail": tail}
+        }
+    chains: dict[str, list[tuple[str, int]]] = {}
+    for name, place in places.items():
+        if match := _TAIL.fullmatch(name):
+            chains.setdefault(match[2] + match[3], []).append((match[1], place))
+    head, backbone = (
+        next((places[n] for n in own if n in places), None) for own in (_HEADS, _BACKBONES)
+    )
+    if head is None or max(map(len, chains.values()), default=0) < 2:
+        return None
+    tails = {
+        name: tuple(place for _, place in sorted(beads)) for name, beads in sorted(chains.items())
+    }
+    backbone = head if backbone is None else backbone
+    return {"kind": "lipid", "head": head, "backbone": backbone, "tails": tails}

@@ -1,0 +1,222 @@
+"""Constraints and virtual sites, on the molecules of a block. `work` is as in bonded.py.
+
+Constraints are SHAKE's equations, solved by Newton's method with one sparse LU factorisation a
+step. Cholesterol's coupled triangles would take SHAKE's own sweeps a hundred rounds.
+forces/rigid_recipe.py writes the rows that are followed here.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cgff.compiling import inlined, kernel
+from cgff.kernels.blocks import SLOT, Beads, Recipe, add_to_slot, load_slot, store_slot
+from cgff.kernels.bonded import FORMS, TERM, TINY, arm_of, four, strain
+from cgff.kernels.layout import Cell, Triple, added, cross, dot, scaled, transformed
+from cgff.kernels.simd import (
+    absolute,
+    align_stack,
+    at,
+    greater,
+    inverse_root,
+    largest,
+    load,
+    nearest,
+    splat,
+    store,
+    to_float,
+    to_integer,
+    where,
+)
+from cgff.kernels.vector import LANES
+
+# These follow FORMS in a Recipe.
+RIGID_FORMS = ("constraints", "couplings", "eliminations", "substitutions", "sites")
+CONSTRAINTS, _COUPLINGS, _ELIMINATIONS, _SUBSTITUTIONS, SITES = range(len(FORMS), len(FORMS) + 5)
+# The scratch space of one constraint: its arm before and after the drift, and three numbers.
+_NEW, ERROR, _SUM, DIAGONAL, ROOM = SLOT, 2 * SLOT, 2 * SLOT + LANES, 2 * SLOT + 2 * LANES, 3 * SLOT
+_TOLERANCE, _BROKEN, _MOST_ROUNDS = 1e-6, 1e-3, 30  # Errors are shares of the length.
+
+
+@inlined
+def _rows(recipe: Recipe, species: int, form: int) -> range:
+    place = species * recipe.starts.shape[1] + form
+    return range(at(recipe.starts, place) * TERM, at(recipe.starts, place + 1) * TERM, TERM)
+
+
+@inlined
+def has(recipe: Recipe, species: int, form: int) -> bool:
+    place = species * recipe.starts.shape[1] + form
+    return at(recipe.starts, place) < at(recipe.starts, place + 1)
+
+
+@inlined
+def _zeros() -> Triple:
+    return splat(0), splat(0), splat(0)
+
+
+@inlined
+def _ticks(move: Triple, per_nm: Cell) -> Triple:
+    x, y, z = transformed(move, per_nm)
+    return to_integer(nearest(x)), to_integer(nearest(y)), to_integer(nearest(z))
+
+
+@inlined
+def _travel(beads: Beads, index: int, ticks: Triple) -> None:
+    add_to_slot(beads.positions, index, ticks)
+    add_to_slot(beads.travel, index, (to_float(ticks[0]), to_float(ticks[1]), to_float(ticks[2])))
+
+
+@kernel
+def note_arms(recipe: Recipe, species: int, work: Any, scratch: np.ndarray) -> None:
+    """Before the drift. The constraints' forces act along these."""
+    align_stack(0)
+    for row in _rows(recipe, species, CONSTRAINTS):
+        _, i, j, own = four(recipe.terms, row)
+        store_slot(scratch, own, arm_of(work, i, j))
+
+
+@kernel
+def _eliminate(recipe: Recipe, species: int, form: int, scratch: np.ndarray) -> None:
+    align_stack(0)
+    for row in _rows(recipe, species, form):
+        target, left, right, pivot = four(recipe.terms, row + 1)
+        change = load(scratch, left) / load(scratch, pivot) * load(scratch, right)
+        store(scratch, target, load(scratch, target) - change)
+
+
+@kernel
+def _solve(recipe: Recipe, species: int, work: Any, scratch: np.ndarray, moves: np.ndarray) -> bool:
+    """Add to `moves`, in nm, what restores each length."""
+    align_stack(0)
+    values, used, worst = recipe.parameters, work[4], np.float32(0)
+    for row in _rows(recipe, species, CONSTRAINTS):
+        _, i, j, own = four(recipe.terms, row)
+        store_slot(scratch, own + _NEW, arm_of(work, i, j))
+        store(scratch, own + _SUM, splat(0))
+    for row in _rows(recipe, species, _COUPLINGS):
+        start, a, b, entry = four(recipe.terms, row)
+        along = dot(load_slot(scratch, a + _NEW), load_slot(scratch, b))
+        store(scratch, entry, along * at(values, start))
+    _eliminate(recipe, species, _ELIMINATIONS, scratch)
+    for _ in range(_MOST_ROUNDS):
+        errors = splat(0)
+        for row in _rows(recipe, species, CONSTRAINTS):
+            start, i, j, own = four(recipe.terms, row)
+            arm = added(load_slot(scratch, own + _NEW), load_slot(moves, i))
+            arm = added(arm, scaled(load_slot(moves, j), -1))
+            error = where(used, (at(values, start) - dot(arm, arm)) * 0.5, 0)
+            store(scratch, own + ERROR, error)
+            share = absolute(error) * (np.float32(1) / at(values, start))
+            errors = greater(where(share < 1, share, 1), errors)  # That catches a NaN too.
+        worst = np.float32(largest(errors))
+        if worst < _TOLERANCE:
+            break
+        _eliminate(recipe, species, _SUBSTITUTIONS, scratch)
+        for row in _rows(recipe, species, CONSTRAINTS):
+            start, i, j, own = four(recipe.terms, row)
+            pull = where(used, load(scratch, own + ERROR) / load(scratch, own + DIAGONAL), 0)
+            store(scratch, own + _SUM, load(scratch, own + _SUM) + pull)
+            arm = load_slot(scratch, own)
+            add_to_slot(moves, i, scaled(arm, pull * at(values, start + 1)))
+            add_to_slot(moves, j, scaled(arm, pull * -at(values, start + 2)))
+    return worst < _BROKEN
+
+
+@kernel
+def constrain(
+    thread: int, recipe: Recipe, species: int, work: Any, beads: Beads, inverse_masses: np.ndarray,
+    step: tuple[Cell, float, float, float],
+) -> bool:  # fmt: skip
+    """After the drift. False if the lengths cannot be restored.
+
+    `step` is the ticks in a nm, the time step, what friction keeps of a velocity, and kT.
+    The virial gets the constraints' forces. It also gets these beads' own kinetic tensor in place
+    of the ideal one, since a constraint takes motion away along itself only.
+    """
+    align_stack(0)
+    per_nm, timestep, kept, thermal_energy = step
+    scratch, moves = beads.scratch[thread], beads.kicked[thread]
+    for slot in range(len(inverse_masses)):
+        store_slot(moves, slot * SLOT, _zeros())
+    if not _solve(recipe, species, work, scratch, moves):
+        return False
+    for row in _rows(recipe, species, CONSTRAINTS):
+        own = at(recipe.terms, row + 3)
+        arm, pull = load_slot(scratch, own), load(scratch, own + _SUM)
+        strain(work, arm, scaled(arm, pull * (2 / (timestep * timestep * (1 + kept)))))
+    ideal = splat(-thermal_energy)
+    for slot, inverse_mass in enumerate(inverse_masses):
+        if inverse_mass > 0:
+            index, move = work[1] + slot * SLOT, load_slot(moves, slot * SLOT)
+            _travel(beads, index, _ticks(move, per_nm))
+            velocity = added(load_slot(beads.velocities, index), scaled(move, 1 / timestep))
+            store_slot(beads.velocities, index, velocity)
+            strain(work, velocity, scaled(velocity, 1 / inverse_mass))
+            add_to_slot(work[3], work[3].size - 2 * SLOT, (ideal, ideal, ideal))
+    return True
+
+
+@inlined
+def _parent(recipe: Recipe, start: int, number: int) -> tuple[int, Any]:
+    place = start + 2 + 2 * number
+    return int(at(recipe.parameters, place)), at(recipe.parameters, place + 1)
+
+
+@inlined
+def _site(recipe: Recipe, row: int, work: Any) -> tuple[Triple, Triple, Any]:
+    """From the origin: the site, and the weighted sum of the arms with its scale."""
+    start, _, origin, count = four(recipe.terms, row)
+    across, distance = at(recipe.parameters, start), at(recipe.parameters, start + 1)
+    summed, scale = _zeros(), splat(1)
+    for number in range(count):
+        parent, weight = _parent(recipe, start, number)
+        summed = added(summed, scaled(arm_of(work, parent, origin), weight))
+    if distance != 0:
+        scale = inverse_root(dot(summed, summed) + TINY) * distance
+    site = scaled(summed, scale)
+    if across != 0:
+        first = arm_of(work, _parent(recipe, start, 0)[0], origin)
+        second = arm_of(work, _parent(recipe, start, 1)[0], origin)
+        site = added(site, scaled(cross(first, second), across))
+    return site, summed, scale
+
+
+@kernel
+def place_sites(recipe: Recipe, species: int, work: Any, beads: Beads, per_nm: Cell) -> None:
+    align_stack(0)
+    for row in _rows(recipe, species, SITES):
+        _, site, origin, _ = four(recipe.terms, row)
+        x, y, z = added(
+            load_slot(beads.positions, work[1] + origin),
+            _ticks(_site(recipe, row, work)[0], per_nm),
+        )
+        now = load_slot(beads.positions, work[1] + site)
+        _travel(beads, work[1] + site, (x - now[0], y - now[1], z - now[2]))
+
+
+@kernel
+def spread_sites(recipe: Recipe, species: int, work: Any) -> None:
+    """Give the force on each site to its parents, last site first, and correct the virial."""
+    align_stack(0)
+    rows, forces = _rows(recipe, species, SITES), work[3]
+    for row in range(rows.stop - TERM, rows.start - 1, -TERM):
+        start, site, origin, count = four(recipe.terms, row)
+        across = at(recipe.parameters, start)
+        offset, summed, scale = _site(recipe, row, work)
+        force = rest = along = load_slot(forces, site)
+        if at(recipe.parameters, start + 1) != 0:
+            radial = scaled(summed, 0 - dot(summed, force) / (dot(summed, summed) + TINY))
+            along = scaled(added(force, radial), scale)
+        for number in range(count):
+            parent, weight = _parent(recipe, start, number)
+            share = scaled(along, weight)
+            if across != 0:
+                other = arm_of(work, _parent(recipe, start, 1 - number)[0], origin)
+                share = added(share, scaled(cross(other, force), across * (1 - 2 * number)))
+            add_to_slot(forces, parent, share)
+            rest = added(rest, scaled(share, -1))
+            strain(work, arm_of(work, parent, origin), share)
+        add_to_slot(forces, origin, rest)
+        strain(work, offset, scaled(force, -1))
+        store_slot(forces, site, _zeros())
