@@ -35,7 +35,8 @@ def needs(platform):
 
 
 def interactions_of(forcefield, structure):
-    return Interactions.of(forcefield, structure.molecules, structure.box)
+    interactions = Interactions.of(forcefield, structure.molecules, structure.box)
+    return interactions.anchored(structure.xyz, structure.box)
 
 
 @cache

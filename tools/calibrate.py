@@ -17,13 +17,8 @@ from cgff.files import write_whole
 from cgff.kernels.team import available_cores
 
 CASES: dict[str, dict[str, Any]] = {
-    "fluid": {"model": "sdk", "lipids": "DMPC:48", "temperature": 310, "time": "25ns"},
-    "cholesterol": {
-        "model": "spica",
-        "lipids": "DPPC:42,CHOL:18",
-        "temperature": 323,
-        "time": "50ns",
-    },
+    "fluid": {"model": "sdk", "lipids": "DMPC:40", "water": 355, "temperature": 310},
+    "cholesterol": {"model": "spica", "lipids": "DOPC:36,CHOL:8", "water": 370, "temperature": 323},
 }
 FIGURES = "area_per_lipid", "thickness", "area_compressibility", "lateral_diffusion"
 WAYS: dict[str, dict[str, Any]] = {"--precision 1%": {"precision": "1%"}, "a set length": {}}
@@ -64,9 +59,9 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--seeds", type=int, default=20, help="With 0, only the table is made.")
-    parser.add_argument("--time", help="In place of each case's length.")
+    parser.add_argument("--time", default="16ns", help="The set length, and the ceiling.")
     given = parser.parse_args()
-    length = {"time": given.time} if given.time else {}
+    length = {"time": given.time}
     with ProcessPoolExecutor(available_cores()) as pool:
         futures = [
             pool.submit(run, given.folder / f"{case}-{n}", CASES[case] | length | {"seed": n})

@@ -65,7 +65,7 @@ CASES = {
     ),
     "wang-deserno": Case(
         "bilayer --model wang-deserno --lipids POPC:60",
-        (3, 8),
+        (12, 30),
         ("area_per_lipid", "thickness", "order_parameter.POPC", "area_compressibility"),
     ),
 }

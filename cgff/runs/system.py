@@ -1,7 +1,7 @@
 """The model and the start of a run. A folder keeps the settings that its topology began with."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,10 @@ def load_start(
         forcefield = load_forcefield(model, params, mdp or kept)
     else:
         forcefield, start = load_system(settings.source, model, params, settings.box, mdp or kept)
+    if stored and params and params.is_file() and not find_topology(params):
+        # A LAMMPS script's thermostat is a default only for a new folder.
+        usual = stored["settings"].get("temperature") or forcefield.definition.temperature
+        forcefield = ForceField(replace(forcefield.definition, temperature=usual))
     if kept and stored and _KEY not in stored:
         _check_case(forcefield, out)
     forcefield.announce()

@@ -32,7 +32,8 @@ class BuckledStrip(Study):
     )
 
     def check(self) -> None:
-        self.refuse("coupling", "tension", because="only the height of the box may change")
+        others = ["coupling"] * (self.coupling != self.usual_coupling)
+        self.refuse(*others, "tension", because="only the height of the box may change")
         self.refuse("lower", because="a buckle bends both leaflets alike")
 
     def conduct(self, run: Run) -> Findings:

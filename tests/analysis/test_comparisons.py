@@ -43,14 +43,14 @@ def test_the_peaks_are_found_between_bins():
 
 
 def test_each_role_holds_its_electrons(bilayer):
-    findings = view.run(bilayer, [Frame(0.0, bilayer.xyz, bilayer.box)], Profiles(bilayer))
+    box = bilayer.box.copy()
+    box[2, 2] = np.ceil(box[2, 2] / 0.2) * 0.2  # So that the bins cover it.
+    findings = view.run(bilayer, [Frame(0.0, bilayer.xyz, box)], Profiles(bilayer))
     slab = bilayer.box[0, 0] * bilayer.box[1, 1] * 0.1
     found = {
         role: c.y.sum() * slab for role, c in profiles_by_role(findings, bilayer.species).items()
     }
-    assert found == pytest.approx(
-        {"solvent": 400 * 40, "heads": 50 * 47, "tails": 50 * 242}, rel=0.03
-    )
+    assert found == pytest.approx({"solvent": 400 * 40, "heads": 50 * 47, "tails": 50 * 242})
 
 
 @pytest.mark.parametrize(("diffusion", "found"), [(2e-3, 2e-5), (0.1, None)])

@@ -61,6 +61,29 @@ def test_every_way_takes_the_same_steps_across_updates(platform, options):
     assert rms(fresh.state.xyz - plain.state.xyz) > 2e-3
 
 
+@pytest.mark.parametrize(
+    ("platform", "options"), [("tuned", {}), ("tuned", {"threads": 2}), ("Reference", {})]
+)
+def test_an_averaged_field_is_that_of_the_mean_density_wherever_a_run_stops(platform, options):
+    averaged = system(update_interval=7, sample_interval=3)
+    stepwise, counts = simulation(averaged, NO_BATH, openmm_steps=True), []
+    for steps in (3, 3, 1):
+        stepwise.step(steps)
+        counts.append(stepwise._updater.densities(stepwise.state.xyz))
+    stepwise.step(18)
+    run = simulation(averaged, NO_BATH, platform, **options)
+    run.step(7)
+    assert run.state.sources[0] == pytest.approx(np.mean(counts, axis=0), abs=2e-4)
+    for steps in (2, 1, 9, 6):
+        state, run = run.state, simulation(averaged, NO_BATH, platform, **options)
+        run.state = state
+        run.step(steps)
+    assert rms(run.state.xyz - stepwise.state.xyz) < 2e-5
+    single = simulation(system(update_interval=7), NO_BATH)
+    single.step(25)
+    assert rms(single.state.xyz - run.state.xyz) > 1e-3
+
+
 @pytest.mark.parametrize("pairs", [("repulsion", "coulomb"), ("coulomb", "Q0-Qa")])
 @pytest.mark.slow
 def test_the_mixed_variant_takes_openmms_steps_inside_the_kernels(pairs):

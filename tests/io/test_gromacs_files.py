@@ -32,8 +32,8 @@ RING 1
 [ atoms ]
 1 C1 1 RING R1 1 0
 2 C1 1 RING R2 2 0
-[ constraints ]
-1 2 1 0.27
+[ settles ]
+1 1 0.1 0.16
 """
 TOP = """#include "my types.itp"
 #define STIFF 0.47 \\
@@ -129,14 +129,16 @@ def test_a_pair_that_the_files_lack_is_not_guessed(tmp_path):
         ("my types.itp", "system.top", "includes itself"),
         ("#endif", "", "no #endif"),
         ("#ifdef SOFT", "#if SOFT", "cannot follow"),
-        ("W 100", "RING 5", r"does not take \[ constraints \]"),
+        ("W 100", "RING 5", r"does not take \[ settles \]"),
         ("W 100", "SOPA 5", "SOAP"),
-        ("1 2 3 2 180 25", "1 2 3 10 180 25", "line 20: cgff takes angles of function 1 or 2"),
+        ("1 2 3 2 180 25", "1 2 3 5 180 25", "line 20: cgff takes angles of function 1, 2, 10"),
         ("1 2 3 2 180 25", "1 2 9 2 180 25", "numbers from 1 to 4"),
-        ("2 3 1 STIFF", "2 3 1", "force constant is missing"),
-        ("2 3 1 STIFF", "", "does not join"),
+        ("2 3 1 STIFF", "2 3 1", r"no values, nor has \[ bondtypes \] for C1 C1"),
         ("3 C1 1 SOP T2", "3 C9 1 SOP T2", "C9"),
-        ("3 C1 1 SOP T2", "3 C1 1 SOP T1", "different names"),
+        ("3 C1 1 SOP T2 3 0", "3 C1 1 SOP T2 3 0 0", "line 9: the mass must be above zero"),
+        ("[exclusions]\n1 3", "[virtual_sites2]\n3 1 2 1 0.5", "must have no mass"),
+        ("[exclusions]\n1 3", "[constraints]\n1 2 1 0.3\n2 1 1 0.3", "only once"),
+        ("[exclusions]\n1 3", "[position_restraints]\n1 2 1 0.3 9", "of function 1"),
         ("T2", "<b>", "only letters"),
         ("[ molecules ]", "", r"no \[ molecules \]"),
         ("W 100", "W 1\n[ intermolecular_interactions ]\n[ bonds ]\n1 2 1 0.3 9", "intermolecular"),
@@ -147,9 +149,9 @@ def test_a_pair_that_the_files_lack_is_not_guessed(tmp_path):
         ("#define", "[defaults]\n1 2\n#define", "defaults differ"),
         ("#define", "[defaults]\n1 1 no 1 1 9\n#define", "power 12"),
         ("#define", "[nonbond_params]\nC1 C1 2 1 2 3\n#define", "of function 1"),
-        ("#define", "[atomtypes]\nQa 72 0 S 0 0\n#define", "kind S"),
+        ("#define", "[atomtypes]\nQa 72 0 S 0 0\n#define", "QA is S"),
         ("W 100", "W many", "count must be a number"),
-        ("W 100\n", "RING 5 \\", "constraints"),
+        ("W 100\n", "RING 5 \\", "settles"),
     ],
 )
 def test_what_cannot_be_run_is_refused_with_its_place(tmp_path, old, new, words):

@@ -8,8 +8,10 @@ import pytest
 from lammps_oracle import lammps_reference, run_lammps, single_point
 from made_up_systems import BOX, LEANING_BOX, MIXTURE, assert_same_interactions, coiled
 from openmm import app
+from systems import rms
 
 from cgff import ForceField, InputError, Structure
+from cgff.engines.single_point import single_point as our_point
 from cgff.io import export_lammps, export_openmm, read_lammps, read_structure, write_structure
 
 
@@ -139,6 +141,23 @@ DIALECTS = {
     "angle yes": adding("special_bonds lj 0 0 1 coul 0 0 1 angle yes"),
     "fourier": replacing(r"charmm\n.*", "fourier\ndihedral_coeff 1 2 2.0 2 105.5 1.0 1 -30"),
     "harmonic dihedral": replacing(r"charmm\n.*", "harmonic\ndihedral_coeff 1 2.0 -1 3"),
+    "quadratic": replacing(r"charmm\n.*", "quadratic\ndihedral_coeff 1 20.0 -140"),
+    "variables": adding(
+        """variable e index 0.3 9
+        variable e index 7
+        variable half equal "v_s / 2"
+        variable s equal -2^2+round(2.5)*ln(exp(1.5))-2^3^2%7
+        variable far equal round(lx/5)
+        if "$e > 1 || ${s} == 0" then "bond_coeff 1 0 0" elif "no == no" "bond_coeff 1 $s 3" &
+            "pair_coeff 1 1 lj9_6 $e $(v_half+0.25)" else "units metal"
+        if "$(is_active(package,gpu))" then "print ${far}" """
+    ),
+    "overlay": lambda t: (
+        re.sub(r"(pair_coeff \d+ \d+)", r"\1 lj/spica", t).replace(
+            "lj/spica/coul/long 15", "hybrid/overlay lj/spica 15 coul/long 18"
+        )
+        + "pair_coeff * * coul/long\n"
+    ),
 }
 
 
@@ -152,7 +171,7 @@ def test_files_mean_what_they_mean_to_lammps(exported, tmp_path, dialect):
     expected = sum(single_point(tmp_path, True)["energy_kj_mol"].values())
     energy = openmm_energy(forcefield.create_system(read.topology), read.xyz)
     assert energy == pytest.approx(expected, abs=0.05)
-    if dialect in ("fourier", "angle yes", "1-4 excluded", "1-3 off"):
+    if dialect in ("fourier", "quadratic", "angle yes", "1-4 excluded", "1-3 off"):
         again = read_lammps(*export_lammps(tmp_path / "again", forcefield, read)[:2])
         assert_same_interactions((forcefield, read), again)
 
@@ -168,6 +187,12 @@ def test_files_mean_what_they_mean_to_lammps(exported, tmp_path, dialect):
         (adding("fix 1 all efield 0 0 1"), "efield"),
         (adding("set type 1 charge 0"), "'set'"),
         (adding("include PARM.FILE"), "after its coefficients"),
+        (adding("variable k equal lx\nbond_coeff 1 $k 3"), "cannot work out lx"),
+        (adding("variable k equal v_k+1\nbond_coeff 1 $k 3"), "the variable k"),
+        (adding("bond_coeff 1 $(1/0) 3"), "1/0"),
+        (adding('if "$(step) > 0" then "dielectric 2"'), "only one branch"),
+        (adding("jump SELF"), "'jump'"),
+        (adding("variable a string xx\n" + "variable a string $a$a\n" * 40), "characters"),
         (adding("special_bonds lj/coul 0 0 0.5"), "0 0 0.5"),
         (adding("special_bonds lj 0 0 1"), "same for lj and coul"),
         (adding("pair_coeff 1 1 lj12_5 1 4"), "lj12_5"),
@@ -219,6 +244,57 @@ def test_likely_omissions_are_warned_of(exported, pattern, message):
     with pytest.warns(UserWarning, match=message):
         forcefield, _ = read_lammps(*exported(coefficients=replacing(pattern, "")))
     assert forcefield.molecule("NA").charge == (message != "no effect")
+
+
+def test_an_overlay_that_leaves_charges_out_is_warned_of(exported):
+    def edit(text):
+        return DIALECTS["overlay"](text).replace("* * coul/long", "* 2* coul/long")
+
+    with pytest.warns(UserWarning, match="charged types 1 1. LAMMPS"):
+        read_lammps(*exported(coefficients=edit))
+
+
+def test_the_scripts_thermostat_gives_the_temperature(exported):
+    edit = adding("variable t equal 300+3\nfix 1 all npt iso 1 1 500 temp 200 $t 100")
+    assert read_lammps(*exported(coefficients=edit))[0].definition.temperature == 303
+
+
+@pytest.mark.parametrize("size", [120, 1100])
+def test_a_protein_with_an_elastic_network_has_the_forces_of_lammps(tmp_path, size):
+    """As spica-tools writes it: the network is bonds, which exclude no 1-3 pair."""
+    turns, random = np.arange(size), np.random.default_rng(0)
+    xyz = np.c_[np.cos(turns * 0.3) * 13, np.sin(turns * 0.3) * 13, turns * 0.25]
+    xyz += random.normal(0, 0.2, xyz.shape)
+    bonds = [(i, i + step) for step in (1, 3, 21) for i in range(1, size + 1 - step)]
+    sections = {
+        "Atoms": [(1, 1 + n % 2, 0.1118 * (n % 3 - 1), *xyz[n]) for n in range(size)],
+        "Bonds": [(n, *bond) for n, bond in enumerate(bonds, 1)],
+        "Angles": [(1, i, i + 1, i + 2) for i in range(1, size - 1)],
+        "Dihedrals": [(1 + i % 2, i, i + 1, i + 2, i + 3) for i in range(1, size - 2, 5)],
+    }
+    lines = ["A helix\n", *(f"{len(rows)} {name.lower()}" for name, rows in sections.items())]
+    lines += [f"2 atom types\n{len(bonds)} bond types\n1 angle types\n2 dihedral types"]
+    lines += [f"-25 25 xlo xhi\n-25 25 ylo yhi\n0 {size / 4 + 20} zlo zhi"]
+    for name, rows in sections.items():
+        lines += [f"\n{name}\n", *(" ".join(map(str, (n, *r))) for n, r in enumerate(rows, 1))]
+    (tmp_path / "DATA.FILE").write_text("\n".join(lines) + "\n")
+    springs = (
+        f"bond_coeff {n} 1.2 {np.linalg.norm(xyz[i - 1] - xyz[j - 1]) + 0.2:.4f}\n"
+        for n, (i, j) in enumerate(bonds, 1)
+    )
+    (tmp_path / "PARM.FILE").write_text(
+        "pair_style lj/sdk/coul/long 15\nbond_style harmonic\nangle_style sdk\nmass * 56\n"
+        "dihedral_style hybrid charmm quadratic\nspecial_bonds lj/coul 0 0 1 angle yes\n"
+        "pair_coeff * * lj9_6 0.3 4.2\npair_coeff 1 2 lj12_6 0.5 4\nangle_coeff 1 5 150\n"
+        f"dihedral_coeff 1 charmm 2 1 180 0\ndihedral_coeff 2 quadratic 3 40\n{''.join(springs)}"
+    )
+    forcefield, read = read_lammps(tmp_path / "DATA.FILE", tmp_path / "PARM.FILE")
+    expected = single_point(tmp_path, True)
+    found = our_point(forcefield, read, "tuned")
+    assert found.energies == pytest.approx(expected["energy_kj_mol"], rel=1e-4, abs=0.1)
+    assert rms(found.forces - expected["forces"]) < 1e-3 * rms(expected["forces"])
+    write_structure(tmp_path / "final.pdb", read)
+    assert read_structure(tmp_path / "final.pdb", forcefield).molecules == read.molecules
 
 
 def test_a_model_that_lacks_a_molecule(sdk, exported):

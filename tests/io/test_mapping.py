@@ -52,15 +52,18 @@ def solution(forcefield, ions, waters):
 def test_tables_agree_with_charmm36_and_with_the_beads(spica, sdk):
     for forcefield in (spica, sdk):
         recipes = read_recipes(forcefield)
+        lacking = "PEGL", "C12E2", "C18E6", "DAPC"  # CHARMM36's DAPC is another lipid.
         assert {recipe.molecule for recipe in recipes} == {
-            m for m in forcefield.molecules if m.kind != "other" and m.name not in ("PEGL", "C12E2")
+            m for m in forcefield.molecules if m.kind != "other" and m.name not in lacking
         }
         for recipe in (recipe for recipe in recipes if recipe.beads):
             beads, joined = charmm36_beads(recipe)
             masses = np.bincount(list(beads.values()), [atom_mass(atom) for atom in beads])
             for bead, mass in zip(recipe.molecule.beads, masses, strict=True):
                 # SPICA gives CMD, which is C3H4, the mass of C3H6.
-                assert mass + 2.016 * (bead.type == "CMD") == pytest.approx(bead.mass, abs=0.01)
+                mass += 2.016 * (bead.type == "CMD")
+                mass += 1.008 * (bead.type == "NH" and recipe.molecule.name.endswith("PS"))
+                assert mass == pytest.approx(bead.mass, abs=0.01)
             if recipe.molecule.kind == "lipid":
                 assert joined == {bond.beads for bond in recipe.molecule.bonds}
 

@@ -112,6 +112,9 @@ def test_pairs_are_those_of_spicas_database(model, shared_data):
                 tuple(sorted((a, b))), (form.replace("_", "-"), float(epsilon), float(sigma))
             )
     for types, pair in cgff.ForceField(model).definition.pairs.items():
+        if types not in database:  # Those of version 2.0.
+            assert {"OAG", "CO", "OI1", "OI2", "OI3", "EO"}.intersection(types)
+            continue
         assert (pair.form, round(pair.epsilon / 4.184, 6), round(pair.sigma * 10, 6)) == database[
             types
         ]

@@ -76,7 +76,7 @@ class Buckling:
     def _plot(self, m: float, contour: float) -> Plot:
         x, z, _ = elastica.shape(m, np.linspace(0, 1, 200))
         curves = (
-            Curve(*self._last.T, label="tail ends, last frame", style="points"),
+            Curve(self._last[:, 0], self._last[:, 1], "tail ends, last frame", style="points"),
             Curve(contour * x, contour * z, "elastica of the mean amplitude"),
         )
         return Plot("Shape of the buckle", "x from the trough (nm)", "z (nm)", curves)

@@ -17,16 +17,24 @@ _X = "Height over the midplane (nm)"
 
 
 class Profiles(BilayerAnalysis):
-    """The bins keep their width as the box changes, and cover the first frame's repeat."""
+    """The bins keep their width as the box changes, and cover the first frame's repeat.
+
+    A molecule of several residues has one profile for all its beads.
+    """
 
     title = "Density profiles"
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, has_masses: bool = True) -> None:
         super().__init__()
-        self._sites = [(m, place) for m in structure.species for place in range(len(m))]
+        self._has_masses = has_masses
+        self._sites = [
+            (m, places)
+            for m in structure.species
+            for places in ([list(range(len(m)))] if m.has_residues else np.c_[: len(m)].tolist())
+        ]
         self._kinds = np.zeros(len(structure), dtype=int)
-        for kind, (molecule, place) in enumerate(self._sites):
-            self._kinds[structure.species[molecule][:, place]] = kind
+        for kind, (molecule, places) in enumerate(self._sites):
+            self._kinds[structure.species[molecule][:, places]] = kind
         self._numbers = Blocks()
         self._shape = Series(2)
         self._width, self._bins = _WIDTH, 0
@@ -45,13 +53,15 @@ class Profiles(BilayerAnalysis):
         self._shape.add(view.time, [plane.area, heights[view.lipids.beads].std()])
 
     def summarise(self) -> Findings:
-        beads = [molecule.beads[place] for molecule, place in self._sites]
+        beads = [[molecule.beads[place] for place in places] for molecule, places in self._sites]
         each = np.eye(len(beads))
-        names = [m.name + f".{m.beads[place].name}" * (len(m) > 1) for m, place in self._sites]
+        names = [
+            m.name + f".{m.beads[own[0]].name}" * (len(m) > len(own)) for m, own in self._sites
+        ]
         curves = self._curves(dict(zip(names, each, strict=True)))
         shown = tuple(
             curve
-            for curve, (m, place) in zip(curves, self._sites, strict=True)
+            for curve, (m, (place, *_)) in zip(curves, self._sites, strict=True)
             if place in ((m.head, *(t[-1] for t in list(m.tails.values())[:1])) if m.tails else [0])
         )
         caption = "Heads, the end of each first tail, and solvent. The table has every bead."
@@ -59,12 +69,13 @@ class Profiles(BilayerAnalysis):
             tables={"number_density": curve_table("height (nm)", curves, "1/nm^3")},
             plots=[Plot("Number density", _X, "Number density (1/nm^3)", shown, caption)],
         )
-        masses = np.array([bead.mass for bead in beads]) / GRAM_PER_CUBIC_CENTIMETRE
-        findings |= self._weighted("Mass density", "g/cm^3", masses)
-        if any(bead.electrons is None for bead in beads):
+        masses = np.array([np.mean([bead.mass for bead in own]) for own in beads])
+        if self._has_masses:
+            findings |= self._weighted("Mass density", "g/cm^3", masses / GRAM_PER_CUBIC_CENTIMETRE)
+        electrons = np.array([np.array([b.electrons for b in own], float).mean() for own in beads])
+        if np.isnan(electrons).any():
             note = "Electron density left out: the model gives no electron counts."
             return findings | Findings(notes=[note])
-        electrons = np.array([bead.electrons for bead in beads], dtype=float)
         return findings | self._weighted("Electron density", "e/nm^3", electrons)
 
     def _weighted(self, title: str, unit: str, weights: np.ndarray) -> Findings:

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from cgff.errors import InputError
-from cgff.io.lammps.commands import Commands, plain_style
+from cgff.io.lammps.commands import OVERLAID, Commands, plain_style
 from cgff.io.lammps.data import TERM_SIZES, DataFile
 from cgff.io.lammps.line import Line
 from cgff.io.lammps.special import SpecialBonds
@@ -16,10 +16,10 @@ from cgff.model.terms import LENNARD_JONES_FORMS, LennardJones
 from cgff.units import ANGSTROM, KCAL
 
 _STYLES = {
-    "pair": ("lj/spica", "lj/spica/coul/long"),
+    "pair": ("lj/spica", "lj/spica/coul/long", "hybrid/overlay"),
     "bond": ("harmonic",),
     "angle": ("spica", "harmonic"),
-    "dihedral": ("charmm", "fourier", "harmonic"),
+    "dihedral": ("charmm", "fourier", "harmonic", "quadratic"),
 }
 _SPECIAL_PRESETS = {"fene": (0.0, 1.0, 1.0), "dreiding": (0.0, 0.0, 1.0), "charmm": (0.0,) * 3}
 
@@ -27,7 +27,8 @@ _SPECIAL_PRESETS = {"fene": (0.0, 1.0, 1.0), "dreiding": (0.0, 0.0, 1.0), "charm
 class Coefficients:
     """The parameters, by type number, of the types that the data file uses.
 
-    bonds: k, length. angles: k, angle, whether it repels. dihedrals: terms of k, n, phase.
+    bonds: k, length. angles: k, angle, whether it repels. dihedrals: terms of k, n and phase, or
+    of k and the angle of an Improper.
     """
 
     def __init__(self, data: DataFile, commands: Commands, source: str) -> None:
@@ -39,8 +40,10 @@ class Coefficients:
             line.expect("MASS", 1)
         self.masses = {number: masses[number].positive(0) for number in self._types}
         self.mass_comments = {number: line.comment for number, line in masses.items()}
-        self._pair_style = self._declared("pair")
+        self._pair_style, self._part = self._declared("pair"), None
         self.has_coulomb = self._supported("pair", self._pair_style).endswith("coul/long")
+        if self._pair_style.words[0].startswith("hybrid"):
+            self._take_overlay()
         self.pairs, self.cutoff = self._pairs()
         self.bonds = {number: _bond(line) for number, (_, line) in self._terms("bond").items()}
         self.angles = {number: self._angle(*term) for number, term in self._terms("angle").items()}
@@ -71,8 +74,27 @@ class Coefficients:
             raise line.unsupported(f"{kind}_style {line.words[0]}", ", ".join(_STYLES[kind]))
         return style
 
+    def _take_overlay(self) -> None:
+        style, data = self._pair_style, self._data
+        parts = [plain_style(word) for word in style.words[1::2]]
+        if len(style.words) != 5 or set(parts) != set(OVERLAID):
+            raise style.unsupported(f"`{' '.join(style.words)}`", "lj/spica CUT coul/long CUT")
+        start = 1 + 2 * parts.index(OVERLAID[0])
+        self._pair_style = style._replace(words=style.words[start : start + 2])
+        self._part, self.has_coulomb = OVERLAID[0], True
+        given = self._commands.by_pair(data.counts["atom types"], OVERLAID[1])
+        charged = np.unique(data.types[data.charges != 0]).tolist()
+        if gaps := [
+            pair for pair in combinations_with_replacement(charged, 2) if pair not in given
+        ]:
+            self._warn(
+                f"has no pair_coeff coul/long for the charged types "
+                f"{', '.join(f'{i} {j}' for i, j in gaps[:10])}. LAMMPS then leaves out the near "
+                "part of their Ewald sum, so its energy depends on its mesh. cgff takes all of it"
+            )
+
     def _pairs(self) -> tuple[dict[tuple[int, int], LennardJones], float]:
-        lines = self._commands.by_pair(self._data.counts["atom types"])
+        lines = self._commands.by_pair(self._data.counts["atom types"], self._part)
         needed = list(combinations_with_replacement(self._types, 2))
         self._require("pair_coeff", [f"{i} {j}" for i, j in needed if (i, j) not in lines])
         pairs, cutoffs = {}, {}
@@ -151,7 +173,10 @@ def _bond(line: Line) -> tuple[float, float]:
     return line.number(0) * KCAL / ANGSTROM**2, line.number(1, 0) * ANGSTROM
 
 
-def _dihedral(style: str, line: Line) -> list[tuple[float, int, float]]:
+def _dihedral(style: str, line: Line) -> list[tuple[float, ...]]:
+    if style == "quadratic":
+        line.expect("K PHI", 2)
+        return [(line.number(0, 0) * KCAL, math.radians(line.number(1)))]
     if style == "harmonic":
         line.expect("K SIGN N", 3)
         if abs(sign := line.integer(1)) != 1:
@@ -167,7 +192,7 @@ def _dihedral(style: str, line: Line) -> list[tuple[float, int, float]]:
         line.expect("COUNT K N PHASE ...", 1 + 3 * count)
         starts = range(1, 3 * count, 3)
     return [
-        (line.number(k) * KCAL, line.integer(k + 1, 1), math.radians(line.number(k + 2)))
+        (line.number(k) * KCAL, line.integer(k + 1, 0), math.radians(line.number(k + 2)))
         for k in starts
     ]
 

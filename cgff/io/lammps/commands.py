@@ -3,26 +3,26 @@
 A command is either understood, or known to leave the energy alone, or refused.
 """
 
-import warnings
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cgff.files import read_text
 from cgff.io.lammps.data import TERM_SIZES, DataFile
-from cgff.io.lammps.line import Line, lines_of
-from cgff.model.tables import MAX_TABLE_BYTES
+from cgff.io.lammps.line import Line
+from cgff.io.lammps.script import Script
 
-_MAX_INCLUDED_FILES = 100
+OVERLAID = ("lj/spica", "coul/long")  # The parts of a hybrid/overlay.
 _SETTINGS = {"atom_style", "dielectric", "special_bonds", "timestep"}
 _STYLES = {f"{kind}_style" for kind in ("pair", *TERM_SIZES)}
 _COEFFICIENTS = {"mass", *(f"{kind}_coeff" for kind in ("pair", *TERM_SIZES))}
 _HARMLESS = {
     *("read_data", "neighbor", "newton", "processors", "package", "suffix", "comm_style"),
-    *("comm_modify", "atom_modify", "balance", "run_style", "group", "region", "variable"),
+    *("comm_modify", "atom_modify", "balance", "run_style", "group", "region"),
     *("compute", "velocity", "thermo", "thermo_style", "thermo_modify", "dump", "dump_modify"),
     *("undump", "unfix", "restart", "log", "echo", "print", "run", "minimize", "min_style"),
     *("min_modify", "reset_timestep", "write_data", "write_restart", "write_dump", "write_coeff"),
+    *("fix_modify", "uncompute", "compute_modify", "timer", "info"),
     *("improper_style", "improper_coeff"),  # A data file with impropers is refused.
 }
 # Commands that leave the energy alone with these arguments, each a list of choices.
@@ -55,30 +55,21 @@ class Commands:
     """settings: the last line of each command that sets one thing, without the command's name.
 
     coefficients: by command, its lines in order, likewise.
+    temperature: at which the last thermostat ends.
     """
 
     settings: dict[str, Line] = field(default_factory=dict)
     coefficients: dict[str, list[Line]] = field(default_factory=dict)
-    files: int = 0
+    temperature: float | None = None
 
     def read(self, path: Path) -> None:
-        self.files += 1
-        text = read_text(path, MAX_TABLE_BYTES)
-        last = text.rpartition("\n")[2]
-        if "_coeff" in last and "#" not in last and not last[-1].isspace():
-            # A cut inside the last number leaves another number.
-            warnings.warn(f"{path} has no last line end, so it may be cut short.", stacklevel=2)
-        for line in lines_of(path, text):
+        for line in Script(_HARMLESS, ("fix", "kspace_style", *_KEYWORDS_THAT_MATTER)).lines(path):
             name, *arguments = (word.lower() for word in line.words)
-            if name in _HARMLESS:
-                continue
             if not arguments:
                 raise line.error(f"{name} has no arguments. Is the file cut short?")
-            if name == "include":
-                if self.files >= _MAX_INCLUDED_FILES:
-                    raise line.error("the files include each other in a circle.")
-                self.read(path.parent / line.words[1].strip("\"'"))
-            elif name in _SETTINGS | _STYLES:
+            if name == "fix":
+                self.temperature = _bath(arguments) or self.temperature
+            if name in _SETTINGS | _STYLES:
                 if name in _STYLES and self.coefficients.get(name.replace("style", "coeff")):
                     raise line.unsupported(f"{name} after its coefficients", "it before them")
                 self.settings[name] = line._replace(words=arguments)
@@ -115,18 +106,37 @@ class Commands:
         lines = self.coefficients.get(command, [])
         return {number: line.after(1) for line in lines for number in _types(line, 0, count)}
 
-    def by_pair(self, count: int) -> dict[tuple[int, int], Line]:
-        return dict(self._pairs(count))
+    def by_pair(self, count: int, part: str | None = None) -> dict[tuple[int, int], Line]:
+        """The same for each two types; of a hybrid style, those of one `part`."""
+        return dict(self._pairs(count, part))
 
-    def _pairs(self, count: int) -> Iterator[tuple[tuple[int, int], Line]]:
+    def _pairs(self, count: int, part: str | None) -> Iterator[tuple[tuple[int, int], Line]]:
         for line in self.coefficients.get("pair_coeff", []):
-            line.expect("I J FORM EPSILON SIGMA [CUTOFF]", 5, 6)
+            if part is not None:
+                if (own := plain_style("".join(line.words[2:3]))) not in OVERLAID:
+                    raise line.unsupported(f"the pair style {own!r}", " and ".join(OVERLAID))
+                if own != part:
+                    continue
+                line = line._replace(words=line.words[:2] + line.words[3:])
+            if part == OVERLAID[1]:
+                line.expect("I J", 2)
+            else:
+                line.expect("I J FORM EPSILON SIGMA [CUTOFF]", 5, 6)
             first, second = _types(line, 0, count), _types(line, 1, count)
             # LAMMPS swaps two plain types, and with a wildcard sets only the pairs with i <= j.
             if "*" not in line.words[0] + line.words[1] and first[0] > second[0]:
                 first, second = second, first
             arguments = line.after(2)
             yield from (((i, j), arguments) for i in first for j in second if i <= j)
+
+
+def _bath(arguments: list[str]) -> float | None:
+    style, values = plain_style("".join(arguments[2:3])), arguments[3:]
+    if style in ("nvt", "npt") and "temp" in values:
+        values = values[values.index("temp") + 1 :]
+    elif style not in ("langevin", "temp/berendsen", "temp/csvr"):
+        return None
+    return float(values[1]) if re.fullmatch(r"\d+\.?\d*", "".join(values[1:2])) else None
 
 
 def _types(line: Line, column: int, count: int) -> range:

@@ -20,10 +20,11 @@ from cgff.model.definition import Definition, pair_key
 from cgff.model.forcefield import ForceField, model_names
 from cgff.model.molecule import Bead, Molecule
 from cgff.model.structure import Structure
-from cgff.model.terms import Angle, Bond, Dihedral, LennardJones
+from cgff.model.terms import Angle, Bond, Dihedral, Improper, LennardJones
 from cgff.model.truncation import EWALD
 
 _Match = tuple[Molecule, tuple[int, ...]]
+_MOST_NAMES = 999  # Of beads in one residue of a PDB file.
 _NAME_PREFIXES = {"lipid": "LIP", "sterol": "STE", "solvent": "SOL", "ion": "ION", "other": "MOL"}
 
 
@@ -77,6 +78,8 @@ def read_lammps(
     definition = _with_intervals(definition)
     if timestep := commands.settings.get("timestep"):
         definition = replace(definition, timestep=timestep.positive(0) / 1000)
+    if commands.temperature:
+        definition = replace(definition, temperature=commands.temperature)
     matches = {graph: (species[key], order) for graph, (key, order) in ordered.items()}
     return ForceField(definition), _structure(data, graphs, matches, box)
 
@@ -180,6 +183,11 @@ def _molecule(
         Bead(f"B{index}", names[number], coefficients.masses[number], charge)
         for index, (number, charge) in enumerate(zip(graph.types, graph.charges, strict=True), 1)
     ]
+    if len(beads) > _MOST_NAMES:
+        beads = [
+            replace(bead, name=f"B{n % _MOST_NAMES + 1}", residue=("MOL", n // _MOST_NAMES + 1))
+            for n, bead in enumerate(beads)
+        ]
     if not coefficients.has_coulomb:
         beads = [replace(bead, charge=0.0) for bead in beads]
     if template:
@@ -197,7 +205,7 @@ def _molecule(
         bonds=tuple(Bond((i, j), *coefficients.bonds[number]) for number, i, j in graph.bonds),
         angles=tuple(angles),
         dihedrals=tuple(
-            Dihedral((a, b, c, d), *term)
+            (Dihedral if len(term) == 3 else Improper)((a, b, c, d), *term)  # type: ignore[arg-type]
             for number, a, b, c, d in graph.dihedrals
             for term in coefficients.dihedrals[number]
         ),

@@ -16,7 +16,15 @@ from cgff.model.definition import pair_key
 from cgff.model.forcefield import ForceField
 from cgff.model.molecule import Molecule
 from cgff.model.structure import Structure, is_rectangular
-from cgff.model.terms import Angle, Bond, CosineAngle, Dihedral, GaussianBond, LennardJones
+from cgff.model.terms import (
+    Angle,
+    Bond,
+    CosineAngle,
+    Dihedral,
+    GaussianBond,
+    Improper,
+    LennardJones,
+)
 from cgff.model.truncation import EWALD
 from cgff.units import ANGSTROM, KCAL
 
@@ -211,7 +219,11 @@ def _check_forms(forcefield: ForceField, structure: Structure) -> None:
     charged = any(bead.charge for molecule in species for bead in molecule.beads)
     for form, used, engine in (
         ("a density field", model.field, "OpenMM"),
-        *((form, True, "GROMACS or OpenMM") for m in species for form in m.topology_forms),
+        *(
+            (form, form not in ("harmonic impropers", "several residues"), "GROMACS or OpenMM")
+            for molecule in species
+            for form in molecule.topology_forms
+        ),
         ("square wells", model.is_event_driven, "OpenMM"),
         ("a force switch", model.switch is not None, "GROMACS or OpenMM"),
         ("a truncated Coulomb force", charged and model.coulomb != EWALD, "GROMACS or OpenMM"),
@@ -238,7 +250,9 @@ def _angle(angle: Angle) -> tuple[str, str]:
     return style, _numbers(angle.k / KCAL, math.degrees(angle.angle))
 
 
-def _dihedral(dihedral: Dihedral) -> tuple[str, str]:
+def _dihedral(dihedral: Dihedral | Improper) -> tuple[str, str]:
+    if isinstance(dihedral, Improper):
+        return "quadratic", _numbers(dihedral.k / KCAL, math.degrees(dihedral.angle))
     degrees = round(math.degrees(dihedral.phase), 12)
     values = _numbers(dihedral.k / KCAL, dihedral.periodicity, degrees)
     # Style charmm takes only whole degrees.
