@@ -7,6 +7,8 @@ import json
 import lzma
 import os
 import re
+import shutil
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +17,7 @@ from typing import Any, BinaryIO
 
 from cgff.errors import InputError
 
+MOST_EXPANSION = 100  # Times its own size, to which a packed trajectory may unpack.
 MAX_TEXT_BYTES, MAX_UNPACKED_TEXT_BYTES = 1_000_000_000, 500_000_000
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 
@@ -65,6 +68,19 @@ def unpacked(path: Path, limit: int) -> Iterator[bytes]:
                 yield piece
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         raise InputError(f"{path} is cut short or damaged: it cannot be unpacked.") from None
+
+
+@contextmanager
+def plain_file(path: Path) -> Iterator[Path]:
+    """The file itself, or if it is packed, its content in a temporary one."""
+    if not is_packed(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="cgff-") as folder:
+        limit = min(MOST_EXPANSION * path.stat().st_size + _PIECE, shutil.disk_usage(folder).free)
+        with (plain := Path(folder) / path.name).open("wb") as file:
+            file.writelines(unpacked(path, limit))
+        yield plain
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

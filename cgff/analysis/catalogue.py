@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cgff.analysis.dynamics.diffusion import Diffusion
 from cgff.analysis.dynamics.flip_flop import FlipFlop
 from cgff.analysis.frames import box
-from cgff.analysis.frames.view import Analysis, run
+from cgff.analysis.frames.view import Analysis, run, views
 from cgff.analysis.mechanics.compressibility import Compressibility
 from cgff.analysis.mechanics.undulation import Undulation
 from cgff.analysis.phases.aggregates import Aggregates
@@ -20,10 +20,12 @@ from cgff.analysis.statistics.means import with_note
 from cgff.analysis.structure.area import Area
 from cgff.analysis.structure.composition import Composition
 from cgff.analysis.structure.density import Density
+from cgff.analysis.structure.maps import Maps
 from cgff.analysis.structure.order import Order
 from cgff.analysis.structure.profiles import Profiles
 from cgff.analysis.structure.rdf import InPlaneDistribution, RadialDistribution
 from cgff.analysis.structure.spacing import Spacing
+from cgff.analysis.structure.stack import Stack, layers_of
 from cgff.analysis.structure.sterol_map import SterolMap, has_faces
 from cgff.analysis.structure.thickness import Thickness
 from cgff.analysis.structure.tilt import Tilt
@@ -34,6 +36,12 @@ from cgff.results import Findings
 from cgff.units import checked_temperature
 
 _UNITS_WITH_TIME = ("cm^2/s", "1/s", "ns")
+_FOR_EACH_BILAYER = (
+    *("area", "thickness", "diffusion", "leaflets", "order", "tilt", "maps", "rdf-in-plane"),
+    *("undulation", "flip-flop", "domains"),
+)
+_AS_HOLES = "Undulations and aggregates are left out: they would take a protein for a hole."
+_NO_MASSES = "No model gives the masses, so there is no mass density, and centres are geometric."
 
 
 class _Given(NamedTuple):
@@ -44,6 +52,7 @@ class _Given(NamedTuple):
     tension: float | None
     continuous: bool
     log: box.BoxLog | None
+    is_whole: bool = True
 
 
 class _Entry(NamedTuple):
@@ -58,6 +67,10 @@ class _Entry(NamedTuple):
     figures: str = ""
 
 
+def _has_no_guest(given: _Given) -> bool:
+    return not any(molecule.is_guest for molecule in given.structure.species)
+
+
 _CONTINUOUS = attrgetter("continuous")
 # In the order of the report.
 OBSERVABLES = {
@@ -67,7 +80,12 @@ OBSERVABLES = {
         lambda g: Compressibility(g.structure, g.temperature, g.log), figures="area_compressibility"
     ),
     "spacing": _Entry(lambda g: Spacing(g.structure, g.log), figures="repeat_spacing"),
-    "density": _Entry(lambda g: Density(g.structure, g.log), any_system=True, figures="density"),
+    "density": _Entry(
+        lambda g: Density(g.structure, g.log),
+        lambda g: g.is_whole and g.structure.has_masses,
+        any_system=True,
+        figures="density",
+    ),
     "diffusion": _Entry(
         lambda g: Diffusion(g.structure), _CONTINUOUS, figures="lateral_diffusion."
     ),
@@ -75,13 +93,19 @@ OBSERVABLES = {
     "order": _Entry(lambda g: Order(g.structure), figures="order_parameter."),
     "tilt": _Entry(lambda g: Tilt(g.structure), figures="tilt."),
     "profiles": _Entry(lambda g: Profiles(g.structure)),
+    "maps": _Entry(
+        lambda g: Maps(g.structure),
+        lambda g: sum(m.is_lipid or m.is_guest for m in g.structure.species) > 1,
+    ),
     "rdf": _Entry(lambda g: RadialDistribution(g.structure), any_system=True),
     "rdf-in-plane": _Entry(lambda g: InPlaneDistribution(g.structure)),
     "undulation": _Entry(
-        lambda g: Undulation(g.temperature, g.tension), figures="bending_modulus tilt_modulus"
+        lambda g: Undulation(g.temperature, g.tension),
+        _has_no_guest,
+        figures="bending_modulus tilt_modulus",
     ),
     "flip-flop": _Entry(lambda g: FlipFlop(g.temperature), _CONTINUOUS, figures="flip_flop_rate."),
-    "aggregates": _Entry(lambda _: Aggregates(), _CONTINUOUS),
+    "aggregates": _Entry(lambda _: Aggregates(), lambda g: g.continuous and _has_no_guest(g)),
     "vesicles": _Entry(lambda g: Vesicles(g.structure)),
     "domains": _Entry(
         lambda g: Domains(g.structure),
@@ -114,6 +138,7 @@ def analyze(
     continuous: bool = True,
     analyses: Iterable[str | Analysis] | None = None,
     box_log: tuple[ArrayLike, ArrayLike] | None = None,
+    cores: int = 1,
 ) -> Findings:
     """Analyse `frames` in one pass. The notes say what was left out, and why.
 
@@ -124,16 +149,21 @@ def analyze(
     analyses: names, or objects with `add` and `finish`. The default is every one that applies.
     box_log: times in ps and box lengths in nm (one row a time) of the same run. Where it is
         denser than the frames, the observables of the box come from it.
+    cores: how many a long trajectory may use. The result does not depend on it.
     """
     log = None if box_log is None else box.box_log(*box_log)
-    given = _Given(structure, checked_temperature(temperature), tension, continuous, log)
+    is_whole = getattr(frames, "is_whole", True)
+    given = _Given(structure, checked_temperature(temperature), tension, continuous, log, is_whole)
     findings = Findings()
     if analyses is None and structure.lipid_count:
         analyses = [name for name, entry in OBSERVABLES.items() if entry.applies(given)]
+        findings.notes += [_AS_HOLES] * (not _has_no_guest(given))
     elif analyses is None:
-        analyses = [name for name, entry in OBSERVABLES.items() if entry.any_system]
+        analyses = [
+            name for name, entry in OBSERVABLES.items() if entry.any_system and entry.applies(given)
+        ]
         findings.notes.append("All that concerns a membrane is left out: there are no lipids.")
-    wanted = [analyses] if isinstance(analyses, str) else analyses
+    wanted = [analyses] if isinstance(analyses, str) else list(analyses)
     chosen = [_make(a, given) if isinstance(a, str) else a for a in wanted]
 
     stream: Iterator[Frame] = iter(frames)
@@ -142,7 +172,14 @@ def analyze(
         raise InputError("There are no frames to analyse.")
     if len(start) == 1:
         findings.notes.append("There is one frame, so there are no errors and no dynamics.")
-    findings |= run(structure, chain(start, stream), *chosen)
+    if structure.lipid_count and (layers := layers_of(next(views(structure, start)))):
+        each = [a for a in wanted if isinstance(a, str) and a.lower() in _FOR_EACH_BILAYER]
+        chosen = [made for made, name in zip(chosen, wanted, strict=True) if name not in each]
+        stack = Stack(layers, lambda own: [_make(a, given._replace(structure=own)) for a in each])
+        chosen.insert(0, stack)
+    findings |= run(structure, chain(start, stream), *chosen, cores=cores)
+    if not structure.has_masses:
+        findings.notes.append(_NO_MASSES)
 
     findings.notes += getattr(frames, "notes", [])
     if clock := getattr(frames, "clock", None):

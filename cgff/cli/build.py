@@ -27,6 +27,7 @@ def command(
     box: options.Box = None,
     layers: Annotated[int | None, Option(help="Concentric bilayers of a vesicle.")] = None,
     seed: Annotated[int, Option(help="Another seed gives another arrangement.")] = 0,
+    mdp: options.Mdp = None,
 ) -> None:
     """Build a starting structure with no overlaps."""
     from cgff.io import write_structure
@@ -44,7 +45,7 @@ def command(
         box=options.box(box),
         seed=seed,
     )
-    structure = build_start(shape.lower(), load_forcefield(model, params), settings, layers)
+    structure = build_start(shape.lower(), load_forcefield(model, params, mdp), settings, layers)
     prepare_outputs([out], overwrite=False)
     write_structure(out, structure)
     print(f"{out}: {structure}")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from cgff.cli import options
 from cgff.errors import InputError, unknown
 
-_ENGINES = ("lammps", "gromacs", "openmm")
+_ENGINES = ("lammps", "gromacs", "openmm", "vmd")
 
 
 def map_command(
@@ -29,7 +29,7 @@ def map_command(
 
 def export_command(
     file: Annotated[Path, Argument(help="A PDB, GRO, CRD or LAMMPS data file.")],
-    to: Annotated[str, Option(help="lammps, gromacs or openmm.")],
+    to: Annotated[str, Option(help="lammps, gromacs, openmm or vmd.")],
     out: Annotated[Path, Option(help="The folder for the files.")],
     model: options.Model = None,
     params: options.Params = None,
@@ -37,8 +37,9 @@ def export_command(
     temperature: Annotated[float | None, Option(help="In K, for LAMMPS or GROMACS.")] = None,
     mdp: options.Mdp = None,
 ) -> None:
-    """Write a system as LAMMPS or GROMACS input, or as OpenMM XML."""
+    """Write a system as LAMMPS or GROMACS input, as OpenMM XML, or as PSF and PDB for VMD."""
     from cgff.io import export_gromacs, export_lammps, export_openmm
+    from cgff.io.export import export_vmd
     from cgff.io.inputs import load_system
 
     if to.lower() not in _ENGINES:
@@ -49,8 +50,10 @@ def export_command(
         paths = export_lammps(out, forcefield, structure, temperature)
     elif to.lower() == "gromacs":
         paths = export_gromacs(out, forcefield, structure, temperature)
-    elif temperature is None:
+    elif temperature is not None:
+        raise InputError("Leave --temperature out: these files have none.")
+    elif to.lower() == "openmm":
         paths = export_openmm(out, forcefield, structure)
     else:
-        raise InputError("Leave --temperature out: an OpenMM System has none.")
+        paths = export_vmd(out, structure)
     print(*paths, sep="\n")

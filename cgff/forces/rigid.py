@@ -14,8 +14,8 @@ _PROBE = 0.25  # nm
 
 
 def add_rigid(system: openmm.System, interactions: Interactions) -> None:
-    for beads, (length,) in interactions.constraints.rows():
-        system.addConstraint(*beads, length)
+    for pair, (length,) in interactions.constraints.rows():
+        system.addConstraint(*pair, length)
     hints = openmm.HarmonicAngleForce()
     for molecule, beads in interactions.species.items():
         for path, angle in _between_constraints(molecule) if interactions.is_rigid else ():

@@ -23,9 +23,9 @@ def rigid_rows(molecule: Molecule) -> tuple[dict[str, list[Row]], int]:
         touching[i].append((n, 1))
         touching[j].append((n, -1))
     couplings: dict[tuple[int, int], float] = defaultdict(float)
-    for bead, own in touching.items():
-        for a, first in own:
-            for b, second in own:
+    for bead, ends in touching.items():
+        for a, first in ends:
+            for b, second in ends:
                 couplings[a, b] += first * second * inverse[bead]
 
     order = _eliminated(len(molecule.constraints), couplings)

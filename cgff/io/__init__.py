@@ -6,7 +6,8 @@ from cgff import aliases
 from cgff.io.export import export_gromacs, export_lammps, export_openmm
 from cgff.io.gromacs.read import read_gromacs
 from cgff.io.lammps.read import read_lammps
-from cgff.io.structures import read_structure, write_structure
+from cgff.io.libraries import to_mdanalysis, to_mdtraj, to_parmed
+from cgff.io.structures import from_library, read_structure, write_structure
 
 if TYPE_CHECKING:
     from cgff.io.mapping.files import Mapper, map_file
@@ -16,10 +17,14 @@ __all__ = [
     "export_gromacs",
     "export_lammps",
     "export_openmm",
+    "from_library",
     "map_file",
     "read_gromacs",
     "read_lammps",
     "read_structure",
+    "to_mdanalysis",
+    "to_mdtraj",
+    "to_parmed",
     "write_structure",
 ]
 

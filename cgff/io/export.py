@@ -13,6 +13,7 @@ from cgff.forces.density import FieldUpdater
 from cgff.io.gromacs.write import gromacs_files
 from cgff.io.lammps.write import COEFFICIENT_FILE, DATA_FILE, SCRIPT_FILE, LammpsFiles
 from cgff.io.pdb import format_pdb
+from cgff.io.psf import format_psf
 from cgff.model.forcefield import ForceField
 from cgff.model.structure import Structure, check_box
 from cgff.units import checked_temperature, plain
@@ -93,6 +94,12 @@ def export_openmm(
         "state.xml": openmm.XmlSerializer.serialize(context.getState(positions=True)),
         "structure.pdb": format_pdb(structure),
     }
+    return _write_all(Path(folder), contents, overwrite)
+
+
+def export_vmd(folder: str | Path, structure: Structure, *, overwrite: bool = False) -> list[Path]:
+    """Write structure.psf and structure.pdb, and return their paths."""
+    contents = {"structure.psf": format_psf(structure), "structure.pdb": format_pdb(structure)}
     return _write_all(Path(folder), contents, overwrite)
 
 

@@ -17,7 +17,10 @@ MAX_COORDINATE = 1e5  # in the file's unit of length
 
 @dataclass(frozen=True)
 class Records:
-    """One entry an atom or bead. residues: name and number. lines: from 1. Lengths are in nm."""
+    """One entry an atom or bead. residues: name and number. Lengths are in nm.
+
+    lines: from 1, or none where a library read the file.
+    """
 
     path: Path
     lines: list[int]
@@ -27,7 +30,7 @@ class Records:
     box: np.ndarray | None
 
     def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {f'line {self.lines[row]}' if self.lines else f'atom {row + 1}'}"
 
 
 def from_file_rows(

@@ -1,36 +1,46 @@
 """Reading and writing a Structure, whatever the format."""
 
+import gzip
 import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cgff.errors import InputError
-from cgff.files import read_text, write_whole
+from cgff.files import read_text, suffix_of, write_whole
 from cgff.io.box import chosen_box
+from cgff.io.cif import parse_cif
 from cgff.io.crd import parse_crd
 from cgff.io.gro import format_gro, parse_gro
 from cgff.io.lammps.read import read_data_as_model
+from cgff.io.libraries import foreign_beads
 from cgff.io.pdb import format_pdb, parse_pdb
+from cgff.io.psf import format_psf, parse_psf
 from cgff.io.records import Records, from_file_rows
 from cgff.model.forcefield import ForceField
 from cgff.model.recognise import match_residues
 from cgff.model.structure import Structure
 
-_WRITERS = {".pdb": format_pdb, ".gro": format_gro}
+_WRITERS = {".pdb": format_pdb, ".gro": format_gro, ".psf": format_psf}
 _SUFFIXES = {
     ".pdb": "pdb",
     ".ent": "pdb",
     ".gro": "gro",
     ".crd": "crd",
     ".cor": "crd",
+    ".cif": "cif",
+    ".mmcif": "cif",
+    ".psf": "psf",
     ".data": "lammps",
     ".lmp": "lammps",
 }
 _SIGNS = {
+    "psf": r"\A\s*PSF\b[^!]*!NTITLE",
+    "cif": r"^[ \t]*(_atom_site\.|_cell\.length_a\b|_entry\.id\b)",
     "pdb": r"^(ATOM  |HETATM|CRYST1).*\d\.\d",
     "lammps": r"^[ \t]*\d+[ \t]+atoms\b",
     "crd": r"^\*.*\n\s*\d+([ \t]+EXT)?[ \t]*\n+ *\d+ +\d+ ",
@@ -41,7 +51,7 @@ _SIGNS = {
 def read_structure(
     path: str | Path, forcefield: ForceField, box: Sequence[float] | None = None
 ) -> Structure:
-    """The molecules of a PDB, GRO, CRD or LAMMPS data file, each whole, as the model has them.
+    """The molecules of a PDB, mmCIF, GRO, CRD or LAMMPS data file, whole, as the model has them.
 
     `box`, three lengths in nm, supplies or replaces the file's box.
     """
@@ -90,6 +100,16 @@ def named_beads(
     return from_file_rows(tuple(molecule for molecule, _ in matches), xyz, rows, box)
 
 
+def from_library(source: Any, forcefield: ForceField) -> Structure:
+    """The molecules of a ParmEd `Structure`, of the present frame of an MDAnalysis `Universe` or
+    `AtomGroup`, or of the first frame of an MDTraj `Trajectory`."""
+    if (foreign := foreign_beads(source, present=True)) is None:
+        raise InputError(f"A {type(source).__name__} is not from ParmEd, MDAnalysis or MDTraj.")
+    if (frame := next(foreign.frames, None)) is None:
+        raise InputError("It has no positions.")
+    return named_beads(forcefield, *foreign[:2], *frame[1:], lambda row: f"Bead {row + 1}")
+
+
 def read_cell(path: Path) -> np.ndarray | None:
     """The cell vectors of a PDB or GRO file as it gives them, which a Structure has reduced."""
     text = read_text(path)
@@ -104,11 +124,13 @@ def read_cell(path: Path) -> np.ndarray | None:
 
 
 def write_structure(path: str | Path, structure: Structure) -> None:
-    """Write a PDB or a GRO file, as the suffix says. It replaces any file of that name."""
+    """Write a PDB, GRO or PSF file, as the suffix says, which .gz may follow. It replaces any."""
     path = Path(path)
-    if path.suffix.lower() not in _WRITERS:
+    packed = path.suffix.lower() == ".gz"
+    if (suffix := suffix_of(path) if packed else path.suffix.lower()) not in _WRITERS:
         raise InputError(f"Cannot tell a format from the name {path}. End it in .pdb or .gro.")
-    write_whole(path, _WRITERS[path.suffix.lower()](structure))
+    text = _WRITERS[suffix](structure)
+    write_whole(path, gzip.compress(text.encode(), mtime=0) if packed else text)
 
 
 def file_format(path: Path, text: str) -> str:
@@ -116,13 +138,17 @@ def file_format(path: Path, text: str) -> str:
     for name, sign in _SIGNS.items():
         if re.search(sign, text[:200_000], re.MULTILINE | re.IGNORECASE):
             return name
-    if path.suffix.lower() in _SUFFIXES:
-        return _SUFFIXES[path.suffix.lower()]
-    raise InputError(f"{path} is not a PDB, GRO, CRD or LAMMPS data file.")
+    if suffix_of(path) in _SUFFIXES:
+        return _SUFFIXES[suffix_of(path)]
+    raise InputError(f"{path} is not a PDB, GRO, CRD or LAMMPS data file, nor mmCIF or PSF.")
 
 
-def parse_records(path: Path, text: str) -> Records:
+def parse_records(path: Path, text: str, positions: bool = True) -> Records:
+    """Unless `positions` are needed, a PSF file will do."""
     parsers = {"pdb": parse_pdb, "gro": parse_gro, "crd": parse_crd}
+    parsers |= {"cif": parse_cif, "psf": parse_psf}
     if (name := file_format(path, text)) not in parsers:
         raise InputError(f"{path} is a LAMMPS data file, which has no names. Use PDB or GRO.")
+    if name == "psf" and positions:
+        raise InputError(f"{path} is a PSF file, which has no positions. Give its PDB or CRD file.")
     return parsers[name](path, text)

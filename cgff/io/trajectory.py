@@ -1,7 +1,10 @@
 """Trajectories, one frame at a time: XTC, TRR, DCD and LAMMPS dump."""
 
+import gzip
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
 
@@ -9,13 +12,16 @@ import numpy as np
 from openmm import unit
 
 from cgff.errors import InputError
+from cgff.files import plain_file, read_text, suffix_of
 from cgff.frame import Frame
 from cgff.io.box import reduced_box
+from cgff.io.structures import parse_records
 from cgff.io.trajectory_binary import (
     TRR_MAGIC,
     XTC_MAGIC,
     Stored,
     TornFrameError,
+    check_beads,
     read_dcd,
     read_xdr,
 )
@@ -24,12 +30,14 @@ from cgff.io.trajectory_steps import unwrapped_steps
 from cgff.model.structure import Structure, minimum_image
 from cgff.units import plain
 
+STRUCTURE_SUFFIXES = (".gro", ".pdb", ".cif")  # Of such a file, the first frame is read.
+_DCD_MAGIC = b"CORD"
 _BOND_RATIO = 2.0
 _LEAST_INTERVAL = 1e-3  # ps
 
 
 def read_frames(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     structure: Structure,
     *,
     frame_interval: float | None = None,
@@ -37,29 +45,92 @@ def read_frames(
 ) -> "Trajectory":
     """The frames of a file, with beads in the order of `structure`. The content gives the format.
 
+    Several files are the parts of one trajectory, and are taken in the order of their times.
+
     `frame_interval` (between frames) or `timestep` (of the run), in ps, overrides the times in
     the file. Where neither they nor the file give the times, each `Frame.time` is NaN.
     """
     if frame_interval is not None and timestep is not None:
         raise InputError("Give the frame interval or the time step, not both.")
     durations = _duration(frame_interval, "frame interval"), _duration(timestep, "time step")
-    return Trajectory(Path(path), structure, *durations)
+    paths = [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
+    if not paths:
+        raise InputError("There are no frames to analyse.")
+    if len(paths) > 1:
+        firsts = {each: first_frame(each, len(structure)) for each in paths}
+        starts = {each: frame and (frame.time or frame.step or 0) for each, frame in firsts.items()}
+        if len(set(starts.values()) - {None}) == len(starts):
+            paths.sort(key=lambda each: starts[each] or 0)
+    return Trajectory(paths[0], structure, *durations, paths[1:])
+
+
+def stored_frames(path: Path, beads: int) -> Generator[Stored, None, None]:
+    try:
+        if suffix_of(path) in STRUCTURE_SUFFIXES:
+            records = parse_records(path, read_text(path))
+            check_beads(path, len(records.xyz), beads)
+            yield Stored(records.xyz, records.box, 0, 0.0)
+            return
+        if _is_zipped_dump(path):
+            yield from read_dump(path, beads, zipped=True)
+            return
+        with plain_file(path) as plain:
+            if (start := _start(plain))[:4] in (XTC_MAGIC, TRR_MAGIC):
+                yield from unwrapped_steps(read_xdr(plain, beads, start[:4]))
+            elif start[4:] == _DCD_MAGIC:
+                yield from read_dcd(plain, beads)
+            else:
+                yield from read_dump(plain, beads, zipped=False)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+def first_frame(path: Path, beads: int) -> Stored | None:
+    with closing(stored_frames(path, beads)) as frames, suppress(TornFrameError):
+        return next(frames, None)
+    return None
+
+
+def _start(path: Path) -> bytes:
+    """The first bytes of its content."""
+    with path.open("rb") as file:
+        if not (start := file.read(8)).startswith(GZIP_MAGIC):
+            return start
+    with suppress(EOFError, OSError, zlib.error), gzip.open(path) as file:
+        return file.read(8)
+    return b""
+
+
+def _is_zipped_dump(path: Path) -> bool:
+    """Those are read as they are unpacked."""
+    with path.open("rb") as file:
+        zipped, start = file.read(2) == GZIP_MAGIC, _start(path)
+    return zipped and start[:4] not in (XTC_MAGIC, TRR_MAGIC) and start[4:] != _DCD_MAGIC
 
 
 class Trajectory(Iterator[Frame]):
     """clock: a sentence on where the times come from, unless each frame states its own.
 
     notes: what was dropped. It is complete once the last frame has been read.
+    is_whole: whether it holds every molecule of its system.
     first, last: of the frames read so far.
     """
 
     def __init__(
-        self, path: Path, structure: Structure, interval: float | None, timestep: float | None
+        self,
+        path: Path,
+        structure: Structure,
+        interval: float | None,
+        timestep: float | None,
+        later: Sequence[Path] = (),
     ) -> None:
-        self.path, self._structure = path, structure
+        self.path, self._structure, self._later = path, structure, later
+        self.is_whole, self._is_dcd = True, False
         self._interval, self._timestep = interval, timestep
         self.notes: list[str] = []
         self.clock: str | None = None
+        if suffix_of(path) in STRUCTURE_SUFFIXES:
+            self.notes.append(f"{path.name} is a structure file, so only its first frame is read.")
         stored = self._whole_frames()
         start = list(islice(stored, 3))
         if not start:
@@ -74,31 +145,26 @@ class Trajectory(Iterator[Frame]):
         self.last = next(self._frames)
         return self.last
 
+    def lacks(self, molecules: str) -> None:
+        self.is_whole = False
+        self.notes.append(f"{self.path.name} holds no {molecules}, so these are left out.")
+
     def _warn(self, note: str) -> None:
         self.notes.append(note)
         warnings.warn(note, stacklevel=2)
 
     def _whole_frames(self) -> Iterator[Stored]:
-        beads, seen = len(self._structure), False
-        try:
-            with self.path.open("rb") as file:
-                start = file.read(8)
-            self._is_dcd = start[4:] == b"CORD"
-            if start[:4] in (XTC_MAGIC, TRR_MAGIC):
-                frames = unwrapped_steps(read_xdr(self.path, beads, start[:4]))
-            elif self._is_dcd:
-                frames = read_dcd(self.path, beads)
-            else:
-                frames = read_dump(self.path, beads, start.startswith(GZIP_MAGIC))
-            for frame in frames:
-                seen = True
-                yield frame
-        except TornFrameError:
-            if not seen:
-                raise InputError(f"{self.path} is cut short inside its first frame.") from None
-            self._warn(f"The last frame of {self.path.name} is cut short, and was dropped.")
-        except OSError as error:
-            raise InputError(f"Cannot read {self.path}: {error.strerror or error}.") from None
+        seen = False
+        for path in (self.path, *self._later):
+            try:
+                for frame in stored_frames(path, len(self._structure)):
+                    self._is_dcd = self._is_dcd if seen else _start(path)[4:] == _DCD_MAGIC
+                    seen = True
+                    yield frame
+            except TornFrameError:
+                if not seen:
+                    raise InputError(f"{path} is cut short inside its first frame.") from None
+                self._warn(f"The last frame of {path.name} is cut short, and was dropped.")
 
     def _choose_clock(self, start: list[Stored]) -> None:
         times, steps = [frame.time for frame in start], [frame.step for frame in start]
@@ -222,6 +288,11 @@ def _check_bonds(path: Path, structure: Structure, frame: Frame) -> None:
         np.linalg.norm(minimum_image(s.xyz[first] - s.xyz[second], s.box), axis=1).mean()
         for s in (structure, frame)
     )
+    if not structure.xyz.any() and structure.has_masses:  # As from a PSF file.
+        lengths = [
+            b.length for m, beads in structure.species.items() for b in m.bonds for _ in beads
+        ]
+        expected = np.mean(lengths)
     if expected > 0 and not 1 / _BOND_RATIO < found / expected < _BOND_RATIO:
         raise InputError(
             f"Bonds average {found:.3g} nm in {path} and {expected:.3g} nm in the topology. The "

@@ -30,12 +30,18 @@ class TornFrameError(Exception):
     """The file ends inside a frame."""
 
 
+class BeadCountError(InputError):
+    found = 0
+
+
 def check_beads(path: Path, found: int, beads: int) -> None:
     if found != beads:
-        raise InputError(
+        error = BeadCountError(
             f"{path} has {found:,} beads a frame, and the topology has {beads:,}. Give the "
-            "topology that it was run from, with solvent only if the trajectory has it."
+            "topology that it was run from."
         )
+        error.found = found
+        raise error
 
 
 def _unpack(file: BinaryIO, layout: str) -> tuple:

@@ -120,7 +120,7 @@ def _solve(recipe: Recipe, species: int, work: Any, scratch: np.ndarray, moves: 
             arm = load_slot(scratch, own)
             add_to_slot(moves, i, scaled(arm, pull * at(values, start + 1)))
             add_to_slot(moves, j, scaled(arm, pull * -at(values, start + 2)))
-    return worst < _BROKEN
+    return worst < _BROKEN  # type: ignore[return-value]
 
 
 @kernel

@@ -11,6 +11,8 @@ from cgff.model.molecule import Molecule
 from cgff.model.terms import PairPotential, SquareWell, Tether
 from cgff.model.truncation import COULOMB_FORMS, EWALD
 
+NO_MODEL = "none"  # The name of one that has molecules and no forces.
+
 
 @dataclass(frozen=True)
 class Published:

@@ -27,6 +27,8 @@ from cgff.model.terms import (
 )
 
 KINDS = ("lipid", "sterol", "solvent", "ion", "other")
+UNKNOWN = "?"  # The type of a bead that is known only by its name. Its mass is a stand-in.
+_LARGEST_SOLUTE = 20  # beads
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ class Molecule:
     def is_lipid(self) -> bool:
         """Whether it is part of a membrane. Sterols are."""
         return self.kind in ("lipid", "sterol")
+
+    @property
+    def is_guest(self) -> bool:
+        """Whether its room in a bilayer is not the lipids': a protein, or an unknown molecule."""
+        large = self.has_residues or len(self) > _LARGEST_SOLUTE
+        return self.kind == "other" and (large or self.beads[0].type == UNKNOWN)
 
     @property
     def tail_beads(self) -> list[int]:

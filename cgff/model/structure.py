@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import compress, groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
 from openmm import unit
 
 from cgff.errors import InputError
-from cgff.model.molecule import Molecule
+from cgff.model.molecule import UNKNOWN, Molecule
 
 if TYPE_CHECKING:
     from openmm.app import Topology
@@ -149,6 +149,19 @@ class Structure:
     @cached_property
     def masses(self) -> np.ndarray:
         return np.array([bead.mass for molecule in self.molecules for bead in molecule.beads])
+
+    @property
+    def has_masses(self) -> bool:
+        return all(molecule.beads[0].type != UNKNOWN for molecule in self.species)
+
+    def part(self, kept: Sequence[bool] | np.ndarray) -> "Structure":
+        """The molecules that are `kept`, as from files that hold only those."""
+        beads = np.asarray(kept, bool)[self.owners]
+        rows = (
+            None if own is None else own[beads].argsort().argsort()
+            for own in (self.file_rows, self.trajectory_rows)
+        )
+        return Structure(tuple(compress(self.molecules, kept)), self.xyz[beads], self.box, *rows)
 
     @property
     def positions(self) -> unit.Quantity:

@@ -1,4 +1,4 @@
-"""report.html: one file, with its pictures inside it and no script."""
+"""report.html: one file, with its pictures and its one script inside it."""
 
 import base64
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from cgff.model.definition import NO_MODEL
 from cgff.model.structure import Structure
 from cgff.report.colours import colour_groups
 from cgff.report.plots import plot_svg
@@ -24,6 +25,7 @@ from cgff.report.text import (
     typeset_units,
     variant,
 )
+from cgff.report.viewer import viewer
 from cgff.results import Findings, Observable
 from cgff.version import __version__
 
@@ -80,6 +82,7 @@ def render_page(summary: Summary, findings: Findings, tables: Mapping[str, "pd.D
         by_species=by_species,
         sources=list(dict.fromkeys(row.source for row in overall if row.source)),
         snapshots=[_snapshot(*pair) for pair in pictured],
+        viewer=viewer(summary.structure),
         plots=[(plot, image_address("svg+xml", plot_svg(plot))) for plot in findings.plots],
         notes=findings.notes,
         tables=tables,
@@ -132,7 +135,7 @@ def _subject(structure: Structure) -> str:
 
 
 def _facts(summary: Summary) -> list[str]:
-    facts = [f"{summary.forcefield.name} model"]
+    facts = [f"{summary.forcefield.name} model"] * (summary.forcefield.name != NO_MODEL)
     if summary.temperature is not None:
         facts.append(f"{summary.temperature:g} K")
     if finite(summary.duration):

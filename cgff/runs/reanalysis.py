@@ -11,19 +11,21 @@ import numpy as np
 from cgff.analysis.catalogue import analyze
 from cgff.errors import InputError
 from cgff.frame import Frame
-from cgff.io.trajectory import read_frames
+from cgff.io.analysed import frames_in_files
+from cgff.kernels.team import available_cores
 from cgff.model import ForceField
 from cgff.model.structure import Structure
 from cgff.report import Summary, write_results
 from cgff.results import Findings
 from cgff.runs import folder
+from cgff.runs.settings import Means
 from cgff.units import checked_temperature
 
 _STUDY = "analyze"
 
 
 def analyze_file(
-    trajectory: Path,
+    trajectory: Path | Sequence[Path],
     forcefield: ForceField,
     structure: Structure,
     out: Path,
@@ -34,12 +36,17 @@ def analyze_file(
     timestep: float | None = None,
     analyses: Sequence[str] | None = None,
     command: str = "",
+    threads: int | None = None,
 ) -> Findings:
     """`out` must be new, or hold an earlier analysis, which is then replaced."""
-    frames = read_frames(trajectory, structure, frame_interval=frame_interval, timestep=timestep)
+    paths = [trajectory] if isinstance(trajectory, Path) else trajectory
+    structure, frames = frames_in_files(
+        paths, structure, frame_interval=frame_interval, timestep=timestep
+    )
     return analyze_frames(
-        frames, forcefield, structure, out, trajectory.name,
+        frames, forcefield, structure, out, ", ".join(path.name for path in paths),
         temperature=temperature, tension=tension, analyses=analyses, command=command,
+        threads=threads,
     )  # fmt: skip
 
 
@@ -54,14 +61,16 @@ def analyze_frames(
     tension: float = 0.0,
     analyses: Sequence[Any] | None = None,
     command: str = "",
+    threads: int | None = None,
 ) -> Findings:
     """The same for frames from anywhere. With no `out`, there is no report."""
     if out is not None:
         _check_free(out)
     watched = _Watched(frames)
+    cores = Means(threads=threads).threads or available_cores()
     known = None if forcefield.definition.has_frozen_field and not tension else tension
     findings = analyze(
-        structure, watched, temperature=temperature, tension=known, analyses=analyses
+        structure, watched, temperature=temperature, tension=known, analyses=analyses, cores=cores
     )
     if out is not None:
         first, last = watched.ends

@@ -1,9 +1,5 @@
 """Further starts of a run, each in a folder and a process of its own, and their joint findings."""
 
-import os
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,9 +17,9 @@ from cgff.runs.folder import REPLICAS, SETTINGS
 from cgff.runs.run import Run
 from cgff.runs.settings import Length, Means
 from cgff.runs.study import Study
+from cgff.workers import worker_pool
 
 _MOST_CURVES = 8
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def count_in(folder: Path) -> int:
@@ -49,18 +45,12 @@ def replicated(
     if count == 1:
         yield first.measure
         return
-    from loky import ProcessPoolExecutor
     from loky.process_executor import TerminatedWorkerError
 
     alike = replace(study, respa=first.study.respa, **first.kept)
     running = at_once(count, first.means.threads)
-    pool = ProcessPoolExecutor(
-        # Where some must wait, they take over the first one's core when it is done.
-        running - 1 if running == count else running,
-        initializer=_serve,
-        initargs=(os.getpid(),),
-        env=ONE_THREAD,
-    )
+    # Where some must wait, they take over the first one's core when it is done.
+    pool = worker_pool(running - 1 if running == count else running)
 
     def measure() -> Findings:
         futures = {
@@ -94,18 +84,6 @@ def replicated(
         yield measure
     finally:
         pool.shutdown(kill_workers=True)  # A stage survives a kill at any moment.
-
-
-def _serve(parent: int) -> None:
-    """A worker ends with its parent, however that ends, and frees its folder."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def _measure(

@@ -2,6 +2,7 @@
 
 from cgff.analysis.catalogue import analyze, figures_of
 from cgff.engines.engine import Offer
+from cgff.kernels.team import available_cores
 from cgff.results import Findings
 from cgff.runs.run import Run
 from cgff.runs.study import Study
@@ -24,6 +25,7 @@ class Bilayer(Study):
             tension=record.tension if run.offers(Offer.PRESSURE) else None,
             continuous=not self.temperatures,
             analyses=chosen,
+            cores=run.means.threads or available_cores(),
         )
 
     def figures(self, run: Run) -> dict[str, list[str]]:

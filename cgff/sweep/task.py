@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cgff.runs.replicas import ONE_THREAD
 from cgff.version import __version__
+from cgff.workers import ONE_THREAD
 
 CHILD: tuple[str, ...] = (sys.executable, "-P", "-m", "cgff.cli.child")
 

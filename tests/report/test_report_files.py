@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -109,7 +110,7 @@ def test_a_table_stays_in_the_folder_and_holds_no_formula(folder):
 
 def test_the_page_says_it_all_and_keeps_text_as_text(folder):
     page = Page(folder / "report.html")
-    assert "script" not in page.tags
+    assert page.tags.count("script") == 1  # The viewer.
     assert page.text.count(MARKUP) == 7
     links = {address for address in page.addresses if not address.startswith(("data:", "#"))}
     assert links == {"results.json", "_._a_b.csv"}
@@ -127,12 +128,30 @@ def test_a_report_with_nothing_found_and_nothing_simulated(summary, tmp_path):
     assert "None" not in Page(tmp_path / "report.html").text
 
 
+TURNING = """<script>(async () => {
+  const canvas = document.getElementById("viewer"), seen = new Set([canvas.toDataURL()]);
+  const at = (name, clientX) => new PointerEvent(name, {clientX, clientY: 9, bubbles: true});
+  for (const act of [
+    () => [at("pointerdown", 9), at("pointermove", 90), at("pointerup", 90)],
+    () => [at("pointermove", 300)],
+    () => [new KeyboardEvent("keydown", {key: "+"})],
+    () => (document.querySelector("#viewer-groups input").click(), []),
+  ]) {
+    act().forEach((event) => canvas.dispatchEvent(event));
+    await new Promise((done) => setTimeout(done, 9));
+    seen.add(canvas.toDataURL());
+  }
+  console.log(`hidden: ${canvas.closest("section").hidden}, pictures: ${seen.size}`);
+})()</script>"""
+
+
 @pytest.mark.outside
 def test_chromium_loads_the_page_with_no_error_and_no_request(folder, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         absent("Chromium is not installed")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
     flags += "disable-component-update disable-sync enable-logging=stderr dump-dom"
+    flags += " virtual-time-budget=2000"
     flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
 
     def console(page):
@@ -147,6 +166,12 @@ def test_chromium_loads_the_page_with_no_error_and_no_request(folder, tmp_path):
     asking.write_bytes((folder / "report.html").read_bytes() + b'<img src="absent.png">')
     assert console(asking)
     assert not console(folder / "report.html")
+
+    # The policy admits only the page's own script, so this copy has none.
+    page = re.sub("<meta http-equiv.*", "", (folder / "report.html").read_text("utf-8"))
+    (turning := tmp_path / "turning.html").write_text(page + TURNING, "utf-8")
+    (line,) = console(turning)
+    assert "hidden: false, pictures: 4" in line
 
 
 def test_published_values_are_for_one_substance_alone(summary, spica):

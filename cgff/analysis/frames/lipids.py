@@ -15,6 +15,7 @@ class Lipids:
     heads, backbones: the index of that bead of each lipid.
     beads, owners: the index of every lipid bead, and the number of its lipid.
     tail_beads: the index of every bead in a tail.
+    guest_beads: the same for proteins and unknown molecules.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -48,6 +49,8 @@ class Lipids:
         self.beads = np.flatnonzero(owners >= 0)
         self.owners = owners[self.beads]
         self.tail_beads = np.flatnonzero(in_tail)
+        guests = (beads.ravel() for m, beads in structure.species.items() if m.is_guest)
+        self.guest_beads = np.concatenate([np.zeros(0, int), *guests])
 
     def __len__(self) -> int:
         return len(self.molecules)

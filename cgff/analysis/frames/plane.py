@@ -7,7 +7,9 @@ from scipy import ndimage
 
 from cgff.analysis.frames.leaflets import LOWER, UPPER, Leaflets
 from cgff.model.periodic import fractions, widths
+from cgff.model.structure import folded
 
+_CORE = 1.5  # nm from the midplane
 _MOST_STRAYS = 0.03
 _LEAST_FACING = 0.5  # The length of the mean normal: projected area over true area.
 _HOLE = 1.35  # nm: a square of this side with no tail bead in it is a hole.
@@ -39,9 +41,17 @@ class Plane(NamedTuple):
 
 
 def find_plane(
-    leaflets: Leaflets, heads: np.ndarray, ends: np.ndarray, tails: np.ndarray, box: np.ndarray
+    leaflets: Leaflets,
+    heads: np.ndarray,
+    ends: np.ndarray,
+    tails: np.ndarray,
+    box: np.ndarray,
+    guests: np.ndarray,
 ) -> Plane | str:
-    """The plane, or why there is none. `ends` are tail ends, and `tails` every tail bead."""
+    """The plane, or why there is none. `ends` are tail ends, and `tails` every tail bead.
+
+    The beads of `guests` that lie in the core fill a hole.
+    """
     if not len(heads):
         return "there are no lipids"
     if leaflets.sheets != 1:
@@ -59,10 +69,6 @@ def find_plane(
     second = vectors[1] - (vectors[1] @ first) * first
     rotation = np.array([first, second / np.linalg.norm(second), normal])
     cell = vectors @ rotation[:2].T
-    if bare_share(np.delete(fractions(tails, box), axis, axis=1), cell):
-        return "the bilayer has a pore or an open edge, as a ribbon or a disc has"
-    if abs(normal @ facing) < 0.97 * np.linalg.norm(facing):
-        return "the bilayer lies slantwise across the box"
 
     # The widest gap between tail ends is the solvent, wherever the edge of the box falls.
     spacing = float(box[axis] @ normal)
@@ -71,6 +77,11 @@ def find_plane(
     floor = levels[gaps.argmax()] + gaps.max() / 2
     heights = floor + (ends @ normal - floor) % spacing + (heads - ends) @ normal
     midplane = np.mean([heights[leaflets.side == side].mean() for side in (UPPER, LOWER)])
+    core = np.vstack([tails, guests[np.abs(folded(guests @ normal - midplane, spacing)) < _CORE]])
+    if bare_share(np.delete(fractions(core, box), axis, axis=1), cell):
+        return "the bilayer has a pore or an open edge, as a ribbon or a disc has"
+    if abs(normal @ facing) < 0.97 * np.linalg.norm(facing):
+        return "the bilayer lies slantwise across the box"
     return Plane(axis, rotation, cell, spacing, float(midplane % spacing))
 
 

@@ -1,11 +1,12 @@
 """What analyses share: one view of each frame, and the protocol by which they take it."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
 
+from cgff.analysis.frames.ahead import prepared
 from cgff.analysis.frames.leaflets import Leaflets, assign_leaflets, unit_vectors
 from cgff.analysis.frames.lipids import Lipids
 from cgff.analysis.frames.plane import Plane, find_plane
@@ -13,6 +14,8 @@ from cgff.errors import InputError
 from cgff.frame import Frame
 from cgff.model.structure import Structure
 from cgff.results import Findings
+
+Measure = Callable[["View"], Any]  # A module's function of one frame alone.
 
 
 class View:
@@ -28,6 +31,27 @@ class View:
         self.time = float(frame.time)
         self.box = np.asarray(frame.box, dtype=float)
         self.latest_sides = previous
+        self._measured: dict[Measure, Any] = {}
+
+    def measured(self, measure: Measure) -> Any:
+        if measure not in self._measured:
+            self._measured[measure] = measure(self)
+        return self._measured[measure]
+
+    def worked_out(self, measures: Sequence[Measure]) -> dict[str, Any]:
+        """What is costly, for another process's view of this frame to `adopt`."""
+        found = {measure: self.measured(measure) for measure in measures}
+        return {"leaflets": self.leaflets, "_plane": self._plane, "_measured": found}
+
+    def adopt(self, work: dict[str, Any]) -> None:
+        """Unless the frames before would label a sheet's leaflets the other way round."""
+        leaflets, before = work["leaflets"], self.latest_sides
+        for members in (leaflets.sheet == number for number in range(leaflets.sheets)):
+            if before is not None and before[members] @ leaflets.side[members] <= 0:
+                return
+        vars(self).update(work)
+        if leaflets.sheets:
+            self.latest_sides = leaflets.side
 
     @cached_property
     def xyz(self) -> np.ndarray:
@@ -59,7 +83,8 @@ class View:
     @cached_property
     def _plane(self) -> Plane | str:
         tails = self.xyz[self.lipids.tail_beads]
-        return find_plane(self.leaflets, self.heads, self.tail_ends, tails, self.box)
+        guests = self.xyz[self.lipids.guest_beads]
+        return find_plane(self.leaflets, self.heads, self.tail_ends, tails, self.box, guests)
 
     @property
     def why_not_flat(self) -> str | None:
@@ -91,16 +116,38 @@ class View:
 
 
 class Analysis(Protocol):
-    """Takes each frame once, in order, and keeps no more than a few numbers of it."""
+    """Takes each frame once, in order, and keeps no more than a few numbers of it.
+
+    Its `measures`, if it has any, are those that it asks a view for. Other cores may do them.
+    """
 
     def add(self, view: View) -> None: ...
 
     def finish(self) -> Findings: ...
 
 
-def views(structure: Structure, frames: Iterable[Frame]) -> Iterator[View]:
+def views(
+    structure: Structure, frames: Iterable[Frame], measures: Sequence[Measure] = (), cores: int = 1
+) -> Iterator[View]:
     """A view of each frame, with leaflet labels that carry over from one to the next."""
     lipids, sides = Lipids(structure), None
+    worker = partial(
+        _worker, Structure(structure.molecules, structure.xyz, structure.box), measures
+    )
+    for frame, work in prepared(_checked(structure, frames), len(structure), cores, worker):
+        view = View(lipids, frame, sides)
+        if work:
+            view.adopt(work)
+        yield view
+        sides = view.latest_sides
+
+
+def _worker(structure: Structure, measures: Sequence[Measure]) -> Callable[[Frame], Any]:
+    lipids = Lipids(structure)
+    return lambda frame: View(lipids, frame).worked_out(measures)
+
+
+def _checked(structure: Structure, frames: Iterable[Frame]) -> Iterator[Frame]:
     for number, frame in enumerate(frames, 1):
         if np.shape(frame.xyz) != (len(structure), 3):
             raise InputError(
@@ -114,9 +161,7 @@ def views(structure: Structure, frames: Iterable[Frame]) -> Iterator[View]:
             )
         if not np.all(np.diag(frame.box) > 0):
             raise InputError(f"Frame {number} has no periodic box, and analysis needs one.")
-        view = View(lipids, frame, sides)
-        yield view
-        sides = view.latest_sides
+        yield frame
 
 
 def view_of(structure: Structure) -> View:
@@ -124,9 +169,12 @@ def view_of(structure: Structure) -> View:
     return next(views(structure, [Frame(0.0, structure.xyz, structure.box)]))
 
 
-def run(structure: Structure, frames: Iterable[Frame], *analyses: Analysis) -> Findings:
+def run(
+    structure: Structure, frames: Iterable[Frame], *analyses: Analysis, cores: int = 1
+) -> Findings:
     """One pass over the frames, for all the analyses at once."""
-    for view in views(structure, frames):
+    measures = dict.fromkeys(m for each in analyses for m in getattr(each, "measures", ()))
+    for view in views(structure, frames, list(measures), cores if structure.lipid_count else 1):
         for analysis in analyses:
             analysis.add(view)
     findings = Findings()

@@ -1,6 +1,7 @@
 """Self-assembly: the aggregates of each frame, and when a bilayer or a vesicle has formed."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,13 @@ class _Row(NamedTuple):
     axis: str
 
 
+_finder = lru_cache(maxsize=1)(AggregateFinder)
+
+
+def _aggregates(view: View) -> list[Aggregate]:
+    return _finder(view.structure)(view.frame.xyz, view.box)
+
+
 class Aggregates:
     """Looks at one frame in every `stride`."""
 
@@ -39,7 +47,7 @@ class Aggregates:
         if stride < 1:
             raise InputError(f"The stride is {stride}, and it must be 1 or more.")
         self._stride, self._seen = stride, 0
-        self._finder: AggregateFinder | None = None
+        self.measures = (_aggregates,) * (stride == 1)
         self._rows: list[_Row] = []
         self._latest: list[Aggregate] = []
 
@@ -47,14 +55,13 @@ class Aggregates:
         self._seen += 1
         if (self._seen - 1) % self._stride:
             return
-        self._finder = self._finder or AggregateFinder(view.structure)
-        self._latest = found = self._finder(view.frame.xyz, view.box)
+        self._latest = found = view.measured(_aggregates)
         if not found:
             return
         shape = prevailing_shape(found)
         kinds = _SHEETS if shape in _SHEETS else (shape,)
         alike = [aggregate for aggregate in found if aggregate.shape in kinds]
-        share = sum(map(len, alike)) / self._finder.lipids
+        share = sum(map(len, alike)) / len(view.lipids)
         row = _Row(view.time, len(found), len(found[0]), shape, share, alike[0].axis or "")
         self._rows.append(row)
 

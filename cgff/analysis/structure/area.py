@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cgff.analysis.frames.box import BoxAnalysis, BoxLog, areas, box_log, is_fixed, is_isotropic
-from cgff.analysis.frames.leaflets import LOWER, UPPER
+from cgff.analysis.frames.cells import leaflet_cells
 from cgff.analysis.frames.view import View
-from cgff.analysis.frames.voronoi import voronoi_areas
 from cgff.analysis.statistics.means import with_note
 from cgff.analysis.statistics.series import Series, time_averages
 from cgff.errors import InputError
@@ -18,6 +17,8 @@ _METHOD = (
     "Areas by species: Voronoi cells of the head beads of each leaflet, as in S. Seo and "
     "W. Shinoda, J. Chem. Theory Comput. 15, 762 (2019)."
 )
+_FIXED = "The area of the box is fixed, so this is a setting and not a result."
+_WITH_GUESTS = "The Voronoi cells of proteins and unknown molecules are taken out."
 
 
 def area_per_lipid(times: ArrayLike, lengths: ArrayLike, lipids: int, axis: int = 2) -> Findings:
@@ -28,7 +29,7 @@ def area_per_lipid(times: ArrayLike, lengths: ArrayLike, lipids: int, axis: int 
     area = 2 * areas(log.lengths, axis) / lipids
     findings = time_averages(NAME, "Area per lipid", UNIT, log.times, {"": area})
     if is_fixed(area):
-        note = "The area of the box is fixed, so this is a setting and not a result."
+        note = _FIXED
     elif is_isotropic(log.lengths, axis):
         note = "The box keeps its shape, so this need not be the area at zero tension."
     else:
@@ -46,21 +47,31 @@ class Area(BoxAnalysis):
         self._names = structure.lipid_names
         self._by_species = Series(len(self._names))
         self._lipids = self._facing = 0.0
+        self._has_guests = any(molecule.is_guest for molecule in structure.species)
+        self._shares = Series(2)  # Of a lipid, and of all guests.
+        self.measures = (leaflet_cells,) * (self._has_guests or len(self._names) > 1)
 
     def take(self, view: View) -> None:
         super().take(view)
         plane, side = view.plane, view.leaflets.side
         self._lipids += np.count_nonzero(side)
         self._facing += (view.leaflets.normals[side != 0] @ plane.normal).mean()
+        if not self.measures:
+            return
+        cells = view.measured(leaflet_cells).areas
+        if self._has_guests:
+            self._shares.add(view.time, [cells[side != 0].mean(), plane.area - cells.sum() / 2])
         if len(self._names) > 1:
-            cells = np.zeros(len(side))
-            heads = view.plane_xyz[view.lipids.heads, :2]
-            for leaflet in (side == UPPER, side == LOWER):
-                cells[leaflet] = voronoi_areas(heads[leaflet], plane.cell)
             self._by_species.add(view.time, view.lipids.species_means(cells, side != 0))
 
     def summarise(self) -> Findings:
         findings = area_per_lipid(*self.boxes(), round(self._lipids / self.used))
+        if self._has_guests and self._shares.values[:, 1].max() > 1e-6:
+            times, (lipid, guests) = self._shares.times, self._shares.values.T
+            note = _WITH_GUESTS + f" {_FIXED}" * is_fixed(areas(self._boxes.values, 2))
+            findings = time_averages(NAME, self.title, UNIT, times, {"": lipid})
+            findings.observables[NAME] = with_note(findings.observables[NAME], note)
+            findings |= time_averages("guest_area", "Area of guests", UNIT, times, {"": guests})
         if (excess := self.used / self._facing - 1) > 0.02:
             note = f"This is the projected area; the undulating surface is {excess:.0%} larger."
             findings.observables[NAME] = with_note(findings.observables[NAME], note)

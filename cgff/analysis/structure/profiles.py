@@ -24,9 +24,9 @@ class Profiles(BilayerAnalysis):
 
     title = "Density profiles"
 
-    def __init__(self, structure: Structure, has_masses: bool = True) -> None:
+    def __init__(self, structure: Structure) -> None:
         super().__init__()
-        self._has_masses = has_masses
+        self._has_masses = structure.has_masses
         self._sites = [
             (m, places)
             for m in structure.species

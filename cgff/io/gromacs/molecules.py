@@ -49,7 +49,7 @@ class MoleculeReader:
     def molecule(self) -> Molecule:
         name, beads = _named(self._header, self._header.text("name")), self._beads
         sites = read_sites(self._sections, beads)
-        bonds = (*self._bonds(), *self._constraints())
+        bonds: tuple[Bond | Constraint, ...] = (*self._bonds(), *self._constraints())
         excluded = set(pairs_within(self._links, self._header.whole("nrexcl", 0)))
         for line in self._sections.get("exclusions", []):
             first, *others = line.atoms(len(line.words), len(beads), distinct=False)

@@ -40,7 +40,8 @@ class Coefficients:
             line.expect("MASS", 1)
         self.masses = {number: masses[number].positive(0) for number in self._types}
         self.mass_comments = {number: line.comment for number, line in masses.items()}
-        self._pair_style, self._part = self._declared("pair"), None
+        self._pair_style = self._declared("pair")
+        self._part: str | None = None
         self.has_coulomb = self._supported("pair", self._pair_style).endswith("coul/long")
         if self._pair_style.words[0].startswith("hybrid"):
             self._take_overlay()

@@ -18,7 +18,10 @@ _LEVELS: tuple[dict[str, Callable[[Any, Any], Any]], ...] = (
     {"^": math.pow},
 )
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
-    **{name: getattr(math, name) for name in "sqrt exp sin cos tan asin acos atan".split()},
+    **{
+        name: getattr(math, name)
+        for name in ["sqrt", "exp", "sin", "cos", "tan", "asin", "acos", "atan"]
+    },
     **{"ln": math.log, "log": math.log10, "abs": abs, "floor": math.floor, "ceil": math.ceil},
     "round": lambda value: math.copysign(math.floor(abs(value) + 0.5), value),
 }

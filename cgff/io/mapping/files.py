@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cgff.errors import InputError
-from cgff.files import read_text, replacing
+from cgff.files import read_text, replacing, suffix_of
 from cgff.frame import Frame
 from cgff.io.box import chosen_box
 from cgff.io.export import prepare_outputs
 from cgff.io.mapping.mapper import Mapper
 from cgff.io.structures import parse_records, write_structure
-from cgff.io.trajectory_binary import TRR_MAGIC, XTC_MAGIC, TornFrameError, read_dcd, read_xdr
+from cgff.io.trajectory import stored_frames
+from cgff.io.trajectory_binary import TornFrameError
 from cgff.io.xtc import xtc_frame
 from cgff.model.forcefield import ForceField
 from cgff.model.structure import Structure
@@ -35,7 +36,7 @@ def map_file(
     gives an XTC file and a PDB file beside it. `box`, three lengths in nm, replaces the file's.
     """
     path, out = Path(path), Path(out)
-    if path.suffix.lower() in _TRAJECTORIES:
+    if suffix_of(path) in _TRAJECTORIES:
         if top is None:
             raise InputError(f"{path} has no atom names. Give a PDB, GRO or PSF file with --top.")
         if out.suffix.lower() != ".xtc":
@@ -93,17 +94,9 @@ def _map_trajectory(
 def _atom_frames(path: Path, atoms: int, box: Sequence[float] | None) -> Iterator[Frame]:
     """Frames whose time the file does not give are numbered, which analysis takes for no time."""
     try:
-        if path.suffix.lower() == ".dcd":
-            frames = read_dcd(path, atoms)
-        else:
-            frames = read_xdr(
-                path, atoms, XTC_MAGIC if path.suffix.lower() == ".xtc" else TRR_MAGIC
-            )
-        for index, frame in enumerate(frames):
+        for index, frame in enumerate(stored_frames(path, atoms)):
             found = frame.box if frame.box is not None and frame.box.any() else None
             time = index if frame.time is None else frame.time
             yield Frame(time, frame.xyz, chosen_box(box, found, str(path)))
     except TornFrameError:
         raise InputError(f"{path} is cut short inside a frame. Keep its whole frames.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None

@@ -1,0 +1,132 @@
+"""Thickness and area over the plane: about a protein that is held still, or in the last frames."""
+
+from collections import deque
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cgff.analysis.frames.cells import leaflet_cells
+from cgff.analysis.frames.leaflets import LOWER, UPPER
+from cgff.analysis.frames.selection import BilayerAnalysis
+from cgff.analysis.frames.view import View
+from cgff.analysis.statistics.blocks import Blocks
+from cgff.analysis.statistics.series import Series, curve_table, table
+from cgff.model.periodic import fractions, with_images
+from cgff.model.structure import Structure
+from cgff.results import Curve, Findings, Map, Plot
+
+_PIXEL, _MOST_PIXELS = 0.3, 80  # nm at least, and along a side.
+_LAST = 20  # Frames. Domains drift, so a longer mean would wash them out.
+_RING, _RINGS = 0.3, 20  # nm wide, outwards from the guests' beads.
+_REACH = 3.0  # nm of images about the cell.
+_SEEN = 0.3  # A pixel is shown if lipids cover it in this share of the frames.
+_QUANTITIES = (("Thickness", "nm"), ("Area per lipid", "nm^2"))
+
+
+class Maps(BilayerAnalysis):
+    """A point takes the height and the Voronoi area of the nearest head in each leaflet.
+
+    Large cells cover more points, so it is their inverse, the density, that is averaged.
+    """
+
+    title = "Maps of thickness and area"
+
+    def __init__(self, structure: Structure) -> None:
+        super().__init__()
+        guests = [beads[0] for molecule, beads in structure.species.items() if molecule.is_guest]
+        self._anchor = max(guests, key=len, default=np.zeros(0, int))
+        self._follows = len(self._anchor) > 2
+        self.measures = (leaflet_cells,) * self._follows
+        self._last: deque[View] = deque(maxlen=_LAST)
+        self._pixels, self._rings, self._areas = Blocks(16), Blocks(32), Series()
+
+    def take(self, view: View) -> None:
+        if not self.used:
+            sides = view.plane.cell.diagonal()
+            self._sides, self._shape = sides, np.clip(sides // _PIXEL, 2, _MOST_PIXELS).astype(int)
+            self._grid = (np.indices(self._shape[::-1])[::-1].reshape(2, -1).T + 0.5) / self._shape
+            self._first = self._outline(view)[1] if self._follows else None
+        if not self._follows:
+            self._last.append(view)
+            return
+        centre, arms = self._outline(view)
+        turn = np.exp(1j * np.angle(np.vdot(self._first, arms)))
+        points = centre + turn * ((self._grid - 0.5) * self._sides @ [1, 1j])
+        values, distances = _painted(view, np.c_[points.real, points.imag])
+        self._pixels.add([np.nan_to_num(values), np.isfinite(values)])
+        rings = np.minimum(distances / _RING, _RINGS).astype(int)
+        self._rings.add(
+            [
+                [np.bincount(rings, weights, _RINGS + 1)[:_RINGS] for weights in each]
+                for each in (np.nan_to_num(values), np.isfinite(values))
+            ]
+        )
+        self._areas.add(view.time, view.plane.area)
+
+    def _outline(self, view: View) -> tuple[complex, np.ndarray]:
+        """The centre of the largest guest, and its beads from there, as complex numbers."""
+        beads = view.xyz[self._anchor] @ view.plane.rotation[:2].T @ [1, 1j]
+        placed = complex(*view.plane_xyz[self._anchor[0], :2])
+        return placed + beads.mean() - beads[0], beads - beads.mean()
+
+    def summarise(self) -> Findings:
+        for view in self._last:
+            values = _painted(view, self._grid * view.plane.cell.diagonal())[0]
+            self._pixels.add([np.nan_to_num(values), np.isfinite(values)])
+        start = self._areas.equilibration() if self._follows else 0
+        sums, seen = self._pixels.mean(start)
+        means = sums / np.where(seen > _SEEN, seen, np.nan)
+        means[1] = 1 / means[1]
+        low, caption = np.zeros(2), f"The mean of the last {len(self._last)} frames."
+        if self._follows:
+            low, caption = -self._sides / 2, "The largest guest is held still, and is left blank."
+        extent = low[0], low[0] + self._sides[0], low[1], low[1] + self._sides[1]
+        x, y = (low + self._grid * self._sides).round(4).T
+        columns, findings = {"x (nm)": x, "y (nm)": y}, Findings()
+        for (title, unit), values in zip(_QUANTITIES, means, strict=True):
+            columns[f"{title.lower()} ({unit})"] = values
+            image, key = values.reshape(self._shape[::-1]), f"{title} ({unit})"
+            name = f"{title} over the plane"
+            findings.plots.append(Map(name, "x (nm)", "y (nm)", image, extent, key, caption))
+        findings.tables["maps"] = table(columns)
+        return findings | self._by_distance(start) if self._follows else findings
+
+    def _by_distance(self, start: int) -> Findings:
+        (sums, counts), blocks = self._rings.mean(start), self._rings.means(start)
+        kept, findings = (counts > 2).all(axis=0), Findings()
+        means = sums[:, kept] / counts[:, kept]
+        residuals = Blocks(32)
+        for block in blocks:
+            residuals.add((block[0][:, kept] - means * block[1][:, kept]) / counts[:, kept])
+        distances, label = (np.flatnonzero(kept) + 0.5) * _RING, "Distance from a guest (nm)"
+        errors = residuals.error()
+        means[1], errors[1] = 1 / means[1], errors[1] / means[1] ** 2
+        for (title, unit), mean, error in zip(_QUANTITIES, means, errors, strict=True):
+            curves = (Curve(distances, mean, title.lower(), error),)
+            name = f"{title.split()[0].lower()}_by_distance"
+            findings.tables[name] = curve_table(label.lower(), curves, unit)
+            findings.plots.append(Plot(f"{title} by distance", label, f"{title} ({unit})", curves))
+        return findings if kept.any() else Findings()
+
+
+def _painted(view: View, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The thickness and the density at each point, NaN on a guest; and the way to the nearest one."""
+    cell, cells = view.plane.cell, view.measured(leaflet_cells)
+    points, heads = fractions(points, cell) @ cell, view.plane_xyz[view.lipids.heads]
+
+    def nearest(sites: np.ndarray, reach: float = _REACH) -> tuple[np.ndarray, np.ndarray]:
+        images, sources = with_images(sites, cell, reach)
+        distances, found = KDTree(images).query(points)
+        return distances, sources[found]
+
+    values = np.zeros((2, len(points)))
+    for side, guests in zip((UPPER, LOWER), cells.guests, strict=True):
+        own = view.leaflets.side == side
+        densities = np.append(1 / cells.areas[own], np.full(len(guests), np.nan))
+        values[1] += densities[nearest(np.vstack([heads[own, :2], guests]))[1]] / 2
+        marks = heads[own & ~view.lipids.is_sterol]
+        values[0] += side * marks[nearest(marks[:, :2])[1], 2] if len(marks) else np.nan
+    values[0, np.isnan(values[1])] = np.nan
+    guests = np.vstack(cells.guests)
+    far = _RING * _RINGS
+    return values, nearest(guests, far)[0] if len(guests) else np.full(len(points), far)

@@ -1,0 +1,149 @@
+"""Molecules from the names in a file alone, for analysis with no force field."""
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from cgff.errors import InputError
+from cgff.io.martini_names import martini_roles
+from cgff.model.definition import NO_MODEL, Definition
+from cgff.model.forcefield import ForceField, model_names
+from cgff.model.molecule import UNKNOWN, Bead, Molecule
+from cgff.model.recognise import split_residues
+from cgff.model.structure import Structure
+from cgff.model.terms import Bond
+
+_MASS, _BOND = 72.0, 0.45  # They stand in where the names do not tell.
+_AMINO_ACIDS = {
+    *("ALA", "ARG", "ASN", "ASP", "CYS", "GLN", "GLU", "GLY", "HIS", "ILE", "LEU", "LYS", "MET"),
+    *("PHE", "PRO", "SER", "THR", "TRP", "TYR", "VAL", "HSD", "HSE", "HSP", "HID", "HIE", "HIP"),
+}
+_WATERS = {"W", "WF", "WN", "SW", "TW", "PW", "WAT", "SOL", "HOH", "TIP3", "TIP4", "SPC", "PWAT"}
+_STEROLS = {"CHOL", "CHL1", "CHL", "CLR", "ERG", "ERGO"}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Patterns of bead names, with * and ?, each for all residues or as RESIDUE:PATTERN for some.
+
+    Each of `tails` is one chain, whose patterns are joined by +.
+    """
+
+    heads: tuple[str, ...] = ()
+    tails: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if bool(self.heads) != bool(self.tails):
+            raise InputError("Give --heads and --tails together, as in PO4 and '[CD]?A,[CD]?B'.")
+
+    def __bool__(self) -> bool:
+        return bool(self.heads)
+
+    def roles(self, residue: str, names: Sequence[str]) -> dict[str, Any] | None:
+        def matching(text: str) -> tuple[int, ...]:
+            owner, _, patterns = text.upper().rpartition(":")
+            return tuple(
+                place
+                for place, name in enumerate(names)
+                if fnmatchcase(residue, owner or "*")
+                and any(fnmatchcase(name, pattern.strip()) for pattern in patterns.split("+"))
+            )
+
+        heads, chains = (
+            list(filter(None, map(matching, each))) for each in (self.heads, self.tails)
+        )
+        if not (heads and chains):
+            return None
+        tails = {f"tail{number}": chain for number, chain in enumerate(chains, start=1)}
+        kind = "sterol" if residue in _STEROLS else "lipid"
+        return {"kind": kind, "head": heads[0][0], "backbone": heads[0][0], "tails": tails}
+
+
+def molecules_by_names(
+    residues: Sequence[tuple[str, Hashable]],
+    names: Sequence[str],
+    xyz: np.ndarray,
+    box: np.ndarray,
+    selection: Selection,
+    model: ForceField | None = None,
+) -> tuple[ForceField, Structure]:
+    """A force field with no forces, and its molecules, in the order of the rows.
+
+    Roles come from `selection`, else from a molecule of `model` or of a built-in one with the same
+    name and beads, else from Martini's names. Amino acids in a row are one protein.
+    """
+    names = [name.upper() for name in names]
+    models = [*filter(None, [model]), *map(ForceField, model_names())]
+    species: dict[tuple, Molecule] = {}
+    taken: Counter[str] = Counter()
+    molecules = []
+    for key in _pieces(residues, names):
+        if key not in species:
+            made = _protein(key) if len(key) > 1 else _small(*key[0], selection, models)
+            taken[made.name] += 1
+            copy = taken[made.name]
+            species[key] = replace(made, name=f"{made.name}_{copy}") if copy > 1 else made
+        molecules.append(species[key])
+    if selection and not any(selection.roles(*key[0]) for key in species):
+        raise InputError("No residue has both one of --heads and a bead of --tails.")
+    unknown = [m.name for m in species.values() if m.is_guest and not m.has_residues]
+    if unknown:
+        warnings.warn(
+            f"{', '.join(unknown[:10])}: not known as lipids, and only carried along. For a lipid, "
+            "give --heads and --tails.",
+            stacklevel=2,
+        )
+    definition = Definition(
+        NO_MODEL, tuple(species.values()), {}, 0.0, description="Molecules by their names alone"
+    )
+    return ForceField(definition), Structure(tuple(molecules), xyz, box).whole()
+
+
+def _pieces(
+    residues: Sequence[tuple[str, Hashable]], names: Sequence[str]
+) -> Iterator[tuple[tuple[str, tuple[str, ...]], ...]]:
+    """For each molecule, the name and the beads of each of its residues."""
+    each = (
+        (residues[rows.start][0].strip().upper(), tuple(names[rows]))
+        for rows in split_residues(residues, names)
+    )
+    for chained, run in groupby(each, lambda own: own[0] in _AMINO_ACIDS or "BB" in own[1]):
+        members = tuple(run)
+        yield from [members] if chained else zip(members)
+
+
+def _protein(residues: Sequence[tuple[str, Sequence[str]]]) -> Molecule:
+    beads = (
+        Bead(name, UNKNOWN, _MASS, residue=(residue, number))
+        for number, (residue, names) in enumerate(residues, start=1)
+        for name in names
+    )
+    return Molecule("protein", "other", tuple(beads))
+
+
+def _small(
+    residue: str, names: Sequence[str], selection: Selection, models: Sequence[ForceField]
+) -> Molecule:
+    roles = selection.roles(residue, names)
+    # A single bead's name does not tell the model, and so neither its mass.
+    for model in () if roles or len(names) == 1 else models:
+        twin = model.molecule(residue) if residue in model else None
+        if twin and [bead.name for bead in twin.beads] == list(names):
+            return twin
+    bare = Molecule(residue, "other", tuple(Bead(name, UNKNOWN, _MASS) for name in names))
+    if roles := roles or martini_roles(names):
+        chains = roles["tails"].values()
+        links = [link for chain in chains for link in pairwise(chain)]
+        links += [(roles["backbone"], chain[0]) for chain in chains if len(chains) > 1]
+        return replace(bare, bonds=tuple(Bond(link, 0.0, _BOND) for link in links), **roles)
+    if residue in _WATERS:
+        return replace(bare, kind="solvent")
+    if len(names) == 1:
+        return replace(bare, name=names[0] if residue == "ION" else residue, kind="ion")
+    return bare
