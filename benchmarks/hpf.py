@@ -28,11 +28,13 @@ def gmx(folder: Path, *arguments: object) -> str:
     return done.stdout + done.stderr
 
 
-def peer_rate(folder: Path, steps: int, ranks: int, list_steps: int) -> float:
+def peer_rate(
+    folder: Path, steps: int, ranks: int, list_steps: int, timestep: float = 0.03
+) -> float:
     """Over the second half of the steps."""
     layout = "-ntmpi", ranks, "-ntomp", CORES // ranks, "-pin", "on", "-nstlist", list_steps
     printed = gmx(folder, "mdrun", *layout, "-nsteps", steps, "-resethway", "-noconfout")
-    return float(re.findall(r"Performance:\s+(\S+)", printed)[-1]) / (0.03 * 86.4)
+    return float(re.findall(r"Performance:\s+(\S+)", printed)[-1]) / (timestep * 86.4)
 
 
 def main() -> None:

@@ -11,6 +11,12 @@ class InputError(ValueError):
 class SimulationError(RuntimeError):
     """A run that cannot go on. The message names the likely cause."""
 
+    is_blow_up = True
+
+
+class WrongForcesError(SimulationError):
+    is_blow_up = False
+
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The refusal of a name that is not among `known`, with the nearest one that is."""

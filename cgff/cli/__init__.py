@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from cgff.cli import analyze, build, convert, energy, fit, models, run, sweep
+from cgff.cli import analyze, build, check, convert, energy, fit, models, run, sweep
 from cgff.errors import InputError, SimulationError
 from cgff.version import __version__
 
@@ -28,6 +28,7 @@ app.command("analyze")(analyze.command)
 app.command("map")(convert.map_command)
 app.command("export")(convert.export_command)
 app.command("fit")(fit.command)
+app.command("check")(check.command)
 
 
 @app.callback(invoke_without_command=True)

@@ -39,6 +39,10 @@ Grid = Annotated[float | None, typer_option(_SHARED["grid"])]
 ParticlePairs = Annotated[str | None, typer_option(_SHARED["particle_pairs"])]
 PlatformName = Annotated[str, typer_option(_SHARED["platform"])]
 Threads = Annotated[int | None, typer_option(_SHARED["threads"])]
+Device = Annotated[str | None, typer_option(_SHARED["device"])]
+DevicePrecision = Annotated[str | None, typer_option(_SHARED["device_precision"])]
+Launcher = Annotated[str | None, typer_option(_SHARED["launcher"])]
+Executable = Annotated[str | None, typer_option(_SHARED["executable"])]
 
 
 def command_line() -> str:

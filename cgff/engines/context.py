@@ -105,7 +105,10 @@ class OpenMMEngine(Engine):
         system.setDefaultPeriodicBoxVectors(*state.box.tolist())
         integrator = self._integrator(derived_seed(self._seed, state.step, 2))
         integrator.setConstraintTolerance(_CONSTRAINED)
-        self.context = platform.context(system, integrator)
+        self.context, self._stepping = self._context(system, integrator), integrator
+
+    def _context(self, system: openmm.System, integrator: openmm.Integrator) -> openmm.Context:
+        return self.platform.context(system, integrator)
 
     @cached_property
     def _kernels(self) -> "KernelForce":
@@ -140,9 +143,7 @@ class OpenMMEngine(Engine):
         self.context.setStepCount(state.step)
         self.context.setTime(state.step * self.ensemble.timestep)
         if self._in_groups:
-            self.context.getIntegrator().setGlobalVariableByName(
-                "phase", state.step % self.split.far
-            )
+            self._stepping.setGlobalVariableByName("phase", state.step % self.split.far)
         self._box_rates = state.box_rates
         self._take(state)
 
@@ -212,6 +213,9 @@ class OpenMMEngine(Engine):
         kinetic = self.kinetic(self.state)
         self.context.setVelocities(state.velocities)
         return potential, kinetic
+
+    def forces(self) -> np.ndarray:
+        return np.array(self.context.getState(getForces=True).getForces(asNumpy=True)._value)
 
     def split_forces(self) -> tuple[np.ndarray, ...]:
         """With multiple time steps: the bonded, the near and the far forces, in kJ/mol/nm."""

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum, auto
-from typing import ClassVar
+from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from cgff.engines.ensemble import Ensemble
 from cgff.engines.platforms import Platform
 from cgff.engines.state import State, Stress
 from cgff.errors import SimulationError
+from cgff.model import ForceField
 from cgff.model.definition import Definition
 from cgff.model.interactions import Interactions
+from cgff.model.structure import Structure
 
 _HOTTEST = 1.5  # Times the set temperature, besides fluctuations. Beyond it, a run has blown up.
 
@@ -23,14 +26,28 @@ class Offer(Enum):
     """What a study or an option may need of an engine."""
 
     PRESSURE = auto()
-    """A barostat, and a tension."""
+    """A barostat, and the pressure tensor."""
     FORCES = auto()
-    """Forces that follow an energy, and with them pulls and the stress of one frame."""
+    """Forces that follow an energy, and with them the stress of one frame."""
+    PULLS = auto()
+    """An umbrella or a drag. They take FORCES too."""
+    TENSION = auto()
+    """A barostat that holds one. It takes PRESSURE too."""
     NVE = auto()
     TEMPERING = auto()
     SLANTED_BOX = auto()
     TIME_STEP = auto()
     MULTIPLE_STEPS = auto()
+
+
+class Work(NamedTuple):
+    """A stage: its folder, model and start, the steps between its frames, and its last step."""
+
+    folder: Path
+    forcefield: ForceField
+    start: Structure
+    interval: int
+    end: int
 
 
 class Engine(ABC):
@@ -48,6 +65,8 @@ class Engine(ABC):
     """In a ps, roughly, where a length counts collisions."""
     step_cost: ClassVar[float] = 1.0
     """For each bead, roughly, beside that of a model of pairs."""
+    is_outside: ClassVar[bool] = False
+    """Whether it is another program. What it lacks is then no fault of the model."""
 
     most_collisions: int | None = None
 
@@ -82,6 +101,18 @@ class Engine(ABC):
     def warning(cls, temperatures: np.ndarray, ensemble: Ensemble, beads: int) -> str | None:
         """Of a fault of its own that the temperatures of a run show."""
         return None
+
+    @classmethod  # noqa: B027
+    def check(
+        cls, forcefield: ForceField, structure: Structure, ensemble: Ensemble, platform: Platform
+    ) -> None:
+        """Before a run: refuse a system or conditions that it cannot take."""
+
+    def prepare(self, work: Work) -> None:  # noqa: B027
+        """It is told of a stage before its first step there."""
+
+    def close(self) -> None:  # noqa: B027
+        """End whatever it has started."""
 
     @abstractmethod
     def _set_up(self, state: State) -> None: ...

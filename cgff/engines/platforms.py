@@ -2,14 +2,20 @@
 
 import ctypes
 import ctypes.util
+import re
+import shlex
 import warnings
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
 
 import openmm
 
 from cgff.errors import InputError, unknown
 
-NAMES = ("auto", "tuned", "CUDA", "HIP", "OpenCL", "CPU", "Reference")
+NAMES = ("auto", "tuned", "CUDA", "HIP", "OpenCL", "CPU", "Reference", "lammps", "gromacs")
+GPUS, PORTABLE, OUTSIDE = NAMES[2:5], NAMES[2:7], NAMES[7:]
+PRECISIONS = ("mixed", "single", "double")
 MAX_THREADS = 256
 APPROXIMATION = (
     "This is an approximation: OpenMM runs the model with its steps and walls smoothed. "
@@ -22,16 +28,31 @@ _REMEDIES = {
     "OpenCL": "It needs an OpenCL driver, such as a GPU's own or PoCL.",
 }
 _CL_DEVICE_TYPE_GPU = 4
+_DRIVERS = {"CUDA": ("/dev/nvidiactl", "/proc/driver/nvidia"), "HIP": ("/dev/kfd",)}
+
+
+class Placing(NamedTuple):
+    """The options of `Means` that have these names."""
+
+    device: str | None = None
+    device_precision: str | None = None
+    launcher: str | None = None
+    executable: str | None = None
 
 
 @dataclass(frozen=True)
 class Platform:
-    """`name` is "tuned" or that of an OpenMM platform. `message` says which it is, and why."""
+    """`name` is one of NAMES, but for "auto". `message` says which it is, and why."""
 
     name: str
     message: str
     threads: int | None = None
     properties: dict[str, str] = field(default_factory=dict)
+    launcher: tuple[str, ...] = ()
+    executable: str | None = None
+
+    def on_host(self) -> "Platform":
+        return Platform("tuned", self.message, self.threads)
 
     @property
     def is_tuned(self) -> bool:
@@ -48,27 +69,42 @@ def is_exact(name: str) -> bool:
 
 
 def choose_platform(
-    name: str, rectangular: bool = True, threads: int | None = None, wells: bool = False
+    name: str,
+    rectangular: bool = True,
+    threads: int | None = None,
+    wells: bool = False,
+    placing: Placing | None = None,
 ) -> Platform:
     """`auto` takes a GPU where there is one, and the tuned path otherwise.
 
-    For a model of square `wells`, it takes the exact engine, whatever else there is.
+    For a model of square `wells`, it takes the exact engine, whatever else there is. Only a run,
+    which gives a `placing`, can have another program as its engine.
     """
     spellings = {known.lower(): known for known in NAMES}
     if (chosen := spellings.get(name.lower())) is None:
         raise unknown("platform", name, NAMES)
     if threads is not None and not 1 <= threads <= MAX_THREADS:
         raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {threads}.")
+    if chosen in OUTSIDE:
+        return _outside(chosen, threads, placing)
+    device, precision, launcher, executable = placing = placing or Placing()
+    if launcher or executable:
+        raise InputError("--launcher and --executable go with --platform lammps or gromacs.")
+    if (device or precision) and (chosen not in ("auto", *GPUS) or (wells and chosen == "auto")):
+        raise InputError(f"--device and --device-precision go with a GPU, and not with {chosen}.")
     if wells and is_exact(chosen):
         return Platform("tuned", "Platform: the exact event-driven engine, on one core.", threads)
-    if chosen == "auto" and (gpu := _gpu(threads)):
-        return gpu
-    if chosen in ("auto", "tuned"):
-        reason = " (no GPU found)" if chosen == "auto" else ""
-        return Platform("tuned", f"Platform: tuned CPU kernels{reason}.", threads)
-    platform = _portable(chosen, threads)
+    if chosen == "tuned":
+        return Platform("tuned", "Platform: tuned CPU kernels.", threads)
+    if chosen == "auto":
+        if isinstance(gpu := _gpu(threads, placing), Platform):
+            return gpu
+        if device:
+            raise InputError(f"--device {device} cannot be used: {gpu}.")
+        return Platform("tuned", f"Platform: tuned CPU kernels ({gpu}).", threads)
+    platform = _placed(chosen, threads, placing) if chosen in GPUS else _portable(chosen, threads)
     if problem := _problem(platform):
-        usable = ["tuned", *(other for other in NAMES[2:] if not _problem(_portable(other, None)))]
+        usable = ["tuned", *(other for other in PORTABLE if not _problem(_portable(other, None)))]
         raise InputError(
             f"The {chosen} platform is not available here: {problem}. "
             f"{_REMEDIES.get(chosen, '')} Available: {', '.join(usable)}."
@@ -80,6 +116,35 @@ def choose_platform(
             stacklevel=2,
         )
     return replace(platform, message=f"{platform.message} {APPROXIMATION}") if wells else platform
+
+
+def _outside(name: str, threads: int | None, placing: Placing | None) -> Platform:
+    if placing is None:
+        raise InputError(f"Only `cgff run` and sweeps take --platform {name}.")
+    if placing.device or placing.device_precision:
+        raise InputError(f"--device and --device-precision do not reach {name}. Leave them out.")
+    try:
+        launcher = tuple(shlex.split(placing.launcher or ""))
+    except ValueError as error:
+        raise InputError(f"--launcher cannot be split into words: {error}.") from None
+    message = f"Platform: {name.upper()}{f', through {shlex.join(launcher)}' * bool(launcher)}."
+    return Platform(name, message, threads, {}, launcher, placing.executable)
+
+
+def _placed(name: str, threads: int | None, placing: Placing, **properties: str) -> Platform:
+    """In mixed precision, unless another is asked for or the device has no doubles."""
+    if placing.device is not None:
+        if not (given := re.fullmatch(r"(?:(\d{1,3}):)?(\d{1,3})", placing.device)):
+            raise InputError("--device must be a number from 0, or for OpenCL PLATFORM:DEVICE.")
+        properties["DeviceIndex"] = given[2]
+        if name == "OpenCL":
+            usual = properties.get("OpenCLPlatformIndex") or str(_opencl_gpu() or 0)
+            properties["OpenCLPlatformIndex"] = given[1] or usual
+    precisions = [placing.device_precision] if placing.device_precision else PRECISIONS[:2]
+    options = [_portable(name, threads, **properties, Precision=each) for each in precisions]
+    chosen = next((each for each in options if not _problem(each)), options[0])
+    message = f"{chosen.message[:-1]}, in {chosen.properties['Precision']} precision."
+    return replace(chosen, message=message)
 
 
 def _portable(name: str, threads: int | None, **properties: str) -> Platform:
@@ -96,7 +161,9 @@ def _installed() -> list[str]:
 def _problem(platform: Platform) -> str | None:
     """Why it cannot make a Context. A plugin loads even where there is no device for it."""
     if platform.name not in _installed():
-        return "OpenMM could not load it"
+        failures = openmm.Platform.getPluginLoadFailures()
+        own = [each for each in failures if platform.name in each]
+        return f"OpenMM could not load it ({own[0]})" if own else "OpenMM has no plugin for it"
     system = openmm.System()
     system.addParticle(1.0)
     try:
@@ -106,15 +173,19 @@ def _problem(platform: Platform) -> str | None:
     return None
 
 
-def _gpu(threads: int | None) -> Platform | None:
-    for name in ("CUDA", "HIP"):
-        if not _problem(platform := _portable(name, threads)):
+def _gpu(threads: int | None, placing: Placing) -> Platform | str:
+    """Or why there is none."""
+    reasons = []
+    for name in GPUS:
+        index = _opencl_gpu() if name == "OpenCL" else None
+        if name == "OpenCL" and index is None:
+            continue
+        properties = {"OpenCLPlatformIndex": str(index)} if name == "OpenCL" else {}
+        if not (problem := _problem(platform := _placed(name, threads, placing, **properties))):
             return platform
-    if "OpenCL" in _installed() and (index := _opencl_gpu()) is not None:
-        platform = _portable("OpenCL", threads, OpenCLPlatformIndex=str(index))
-        if not _problem(platform):
-            return platform
-    return None
+        if name == "OpenCL" or any(Path(each).exists() for each in _DRIVERS[name]):
+            reasons.append(f"there is a GPU, but {name} fails: {problem}. {_REMEDIES[name][:-1]}")
+    return "; ".join(reasons) or "no GPU found"
 
 
 def _opencl_gpu() -> int | None:

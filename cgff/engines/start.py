@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cgff import units
-from cgff.engines.choice import engine_for
+from cgff.engines.choice import engine_on
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.platforms import Platform
 from cgff.engines.state import State, derived_seed
@@ -18,7 +18,7 @@ def gentle_start(
     masses = np.where(interactions.masses, interactions.masses, np.inf)[:, None]
     spread = np.sqrt(units.BOLTZMANN * ensemble.temperature / masses)
     velocities = np.random.default_rng(derived_seed(seed)).normal(size=xyz.shape) * spread
-    state = engine_for(interactions, platform.is_tuned).warmed(
+    state = engine_on(platform, interactions).warmed(
         interactions, ensemble, platform, State(xyz, velocities, interactions.box), seed
     )
     drift = interactions.masses @ state.velocities / interactions.masses.sum()

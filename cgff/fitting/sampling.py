@@ -11,7 +11,7 @@ from cgff.analysis.frames.view import View
 from cgff.analysis.mechanics.pressure_profile import PressureProfile
 from cgff.analysis.statistics.means import estimate_mean
 from cgff.analysis.structure.thickness import Thickness
-from cgff.engines.choice import engine_for
+from cgff.engines.choice import engine_on
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.platforms import Platform
 from cgff.engines.start import gentle_start
@@ -123,7 +123,7 @@ class Sampler:
         ensemble = Ensemble(settings.temperature, timestep, settings.friction, coupling, pressure=0)
         if state is None:
             state = gentle_start(interactions, start.xyz, ensemble, self.platform, seed)
-        engine = engine_for(interactions, self.platform.is_tuned)
+        engine = engine_on(self.platform, interactions)
         simulation = engine(interactions, ensemble, self.platform, replace(state, step=0), seed)
         frames = int(np.clip(settings.time / _FRAME_INTERVAL, _FEWEST_FRAMES, _MOST_FRAMES))
         steps = max(round(settings.time / timestep / frames), 1)

@@ -76,3 +76,14 @@ def format_gro(structure: Structure) -> str:
         lines.append(f"{number % 100_000:5}{residue:<5}{name:>5}{serial % 100_000:5}{position}")
     values = structure.box[_BOX_ORDER][: 3 if is_rectangular(structure.box) else 9]
     return "\n".join([*lines, "".join(f" {value:9.5f}" for value in values), ""])
+
+
+def format_state(structure: Structure, velocities: np.ndarray) -> str:
+    """With the velocities, and enough digits to carry a run on."""
+    *lines, box, _ = format_gro(structure).split("\n")
+    rows = zip(lines[2:], structure.xyz.tolist(), velocities.tolist(), strict=True)
+    lines[2:] = (
+        "".join([line[:20], *(f"{x:12.6f}" for x in xyz), *(f"{v:12.7f}" for v in velocity)])
+        for line, xyz, velocity in rows
+    )
+    return "\n".join([*lines, box, ""])

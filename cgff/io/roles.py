@@ -28,6 +28,7 @@ def with_roles(molecule: Molecule, wetting: Mapping[str, float]) -> Molecule:
         path
         for end, path in sorted(paths.items())
         if len(partners[end]) == 1 and len(path) > 2 and not molecule.beads[end].charge
+        if molecule.beads[end].mass
         if wetting.get(molecule.beads[end].type, 0) < _OILY
     ]
     if not chains:

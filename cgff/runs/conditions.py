@@ -18,6 +18,7 @@ _FILLS_BOX = ("liquid", "slab", "crystal")  # Starts that need no solvent to hol
 
 def check_needs(study: Study, means: Means, engine: type[Engine], model: str) -> None:
     """Refuse a study, or an option, that needs what the engine lacks."""
+    model = means.platform.upper() if engine.is_outside else model
     for offer, use in study.needs.items():
         if reason := engine.lacks.get(offer):
             raise InputError(
@@ -29,6 +30,7 @@ def check_needs(study: Study, means: Means, engine: type[Engine], model: str) ->
         ("--coupling", study.coupling, Offer.PRESSURE),
         ("--pressure", study.pressure is not None, Offer.PRESSURE),
         ("--tension", study.tension, Offer.PRESSURE),
+        ("--tension", study.tension, Offer.TENSION),
         ("--temperatures", study.temperatures, Offer.TEMPERING),
         ("--coupling flexible", study.coupling == "flexible", Offer.SLANTED_BOX),
         ("--respa", (study.respa or OFF).strip().lower() != OFF, Offer.MULTIPLE_STEPS),

@@ -14,7 +14,7 @@ from cgff.runs.length import Goal
 from cgff.runs.record import THERMO, TRAJECTORY
 
 _FIRST_COUNT, _SECONDS = 24, 2.0  # Steps or collisions, and the wall time that they grow to.
-_MOST_GROWTH = 30
+_LAUNCHED_SECONDS, _MOST_GROWTH = 60.0, 30
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,15 +63,17 @@ class Cost:
 def cost_of(execution: Execution) -> Cost:
     run = execution.run
     start, timestep = run.first, run.ensemble.timestep
-    with tempfile.TemporaryDirectory(prefix="cgff-") as name:
-        stage = replace(run.main, folder=Path(name))
+    # Another program takes seconds to start, and its nodes may not see this one's /tmp.
+    longest, shared = (_LAUNCHED_SECONDS, ".") if run.engine.is_outside else (_SECONDS, None)
+    with tempfile.TemporaryDirectory(prefix=".cgff-", dir=shared) as name:
+        stage = replace(run.main, folder=Path(name).absolute())
         count, spent, seconds, counted, covered = _FIRST_COUNT, 0.0, 0.0, 0, 0.0
-        while seconds < _SECONDS / 2:
+        while seconds < longest / 2:
             goal = Goal(count, count) if run.goal.collisions else Goal(count)
             record = stage.run(lambda: start, goal, lambda _: None)
             seconds, spent = record.checkpoint.seconds - spent, record.checkpoint.seconds
             per_count, per_time = seconds / (count - counted), seconds / (record.duration - covered)
-            more = min(_SECONDS / per_count, _MOST_GROWTH * count)
+            more = min(longest / per_count, _MOST_GROWTH * count)
             counted, covered, count = count, record.duration, count + max(round(more), 1)
         written = sum((stage.folder / file).stat().st_size for file in (TRAJECTORY, THERMO))
         frame_bytes = written / len(record.times)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from cgff.engines.engine import Engine
+from cgff.engines.engine import Engine, Work
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.platforms import Platform
 from cgff.engines.state import Ladder, State, Stress, derived_seed
@@ -53,7 +53,9 @@ class Stepper:
         interactions: Interactions,
         start: Checkpoint,
         collisions: int | None = None,
+        work: Work | None = None,
     ) -> None:
+        self._work = work
         self._protocol, self._interactions, self._collisions = protocol, interactions, collisions
         self._tempering: Tempering | None = None
         if temperatures := protocol.temperatures:
@@ -76,6 +78,7 @@ class Stepper:
         if protocol.schedule:
             ensemble = replace(ensemble, temperature=protocol.schedule.at(frame.state.count))
         if ensemble != self.simulation.ensemble:
+            self.simulation.close()
             self.simulation = self._make(ensemble, frame.state, protocol.seed)
 
     def step(self, steps: int) -> Stress:
@@ -91,4 +94,6 @@ class Stepper:
         protocol = self._protocol
         simulation = protocol.engine(self._interactions, ensemble, protocol.platform, state, seed)
         simulation.most_collisions = self._collisions
+        if self._work:
+            simulation.prepare(self._work)
         return simulation

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 from zlib import crc32
 
-from cgff.engines.choice import engine_for
+from cgff.engines.choice import engine_for, engine_on
 from cgff.engines.engine import Offer
 from cgff.engines.ensemble import without_solvent
 from cgff.engines.platforms import choose_platform, is_exact
@@ -79,9 +79,9 @@ class Run:
         flexible = (study.coupling or study.usual_coupling) == "flexible"
         rectangular = not flexible and (given is None or given.is_rectangular)
         self._platform = choose_platform(
-            means.platform, rectangular, means.threads, model.is_event_driven
+            means.platform, rectangular, means.threads, model.is_event_driven, means.placing
         )
-        self.engine = engine_for(model, self._platform.is_tuned, means.openmm_steps)
+        self.engine = engine_on(self._platform, model, means.openmm_steps)
         check_needs(study, means, self.engine, forcefield.name)
         self._check_same_model(model)
         if study.sample_interval is None and model.has_frozen_field:
@@ -249,6 +249,8 @@ class Run:
         if study.coupling or ladder or not ensemble.coupling:
             recouple = None
         ensemble, seed = replace(ensemble, split=split), study.seed or 0
+        if self.engine.is_outside:
+            self.engine.check(self.forcefield, self.first, ensemble, self._platform)
         protocol = Protocol(
             self.engine, ensemble, self._platform, seed, recouple, ladder, schedule, pull
         )

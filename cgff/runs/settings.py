@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cgff.engines.ensemble import COUPLINGS, check_range
 from cgff.engines.field import FieldOptions
-from cgff.engines.platforms import MAX_THREADS, NAMES
+from cgff.engines.platforms import MAX_THREADS, NAMES, PRECISIONS, Placing
 from cgff.errors import InputError
 from cgff.model.definition import Definition
 from cgff.options import Options, declared, option
@@ -131,3 +131,13 @@ class Means(Options):
         "By default, all that the system can use", least=1, most=MAX_THREADS
     )
     openmm_steps: bool = option("On the tuned path, let OpenMM take every step", False)
+    device: str | None = option("Which GPU: a number from 0, or for OpenCL PLATFORM:DEVICE")
+    device_precision: str | None = option("On a GPU; usually mixed", choices=PRECISIONS)
+    launcher: str | None = option(
+        "For lammps or gromacs: what starts its ranks", example="'mpiexec -n 64'"
+    )
+    executable: str | None = option("For lammps or gromacs: its program, if not the usual one")
+
+    @property
+    def placing(self) -> Placing:
+        return Placing(self.device, self.device_precision, self.launcher, self.executable)

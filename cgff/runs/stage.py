@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cgff.engines.engine import Work
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.start import gentle_start
 from cgff.engines.state import Stress
@@ -102,7 +103,8 @@ class Stage:
         self, good: Checkpoint, goal: Goal, logs: tuple[Log, Log], progress: Callable[[int], None]
     ) -> Checkpoint:
         interactions = self._interactions(good.structure, good.start)
-        stepper = Stepper(self.protocol, interactions, good, goal.collisions)
+        work = Work(self.folder, self.forcefield, good.start, self.frame_steps, goal.steps)
+        stepper = Stepper(self.protocol, interactions, good, goal.collisions, work)
         stress = stepper.simulation.stress()  # It also loads the kernels, before the clock starts.
         step, began = good.state.step, time.perf_counter() - good.seconds
         due = time.perf_counter() + _CHECKPOINT_SECONDS
@@ -130,7 +132,7 @@ class Stage:
             with suppress(OSError):  # On a full disk, the checkpoint before stays as it is.
                 self._save(good, logs)
                 write_structure(self.folder / FINAL, good.structure.wrapped())
-            if not isinstance(error, SimulationError):
+            if not (isinstance(error, SimulationError) and error.is_blow_up):
                 raise
             raise SimulationError(
                 f"The run blew up after {step * self.ensemble.timestep:g} ps. {error} "
@@ -138,6 +140,8 @@ class Stage:
                 f"{good.state.step * self.ensemble.timestep:g} ps, is kept; to go on with other "
                 f"settings, start a new folder --from {self.folder / FINAL}."
             ) from None
+        finally:
+            stepper.simulation.close()
         self._save(good, logs)
         return good
 

@@ -82,6 +82,8 @@ class FlipFlops(Study):
     def _start(self, run: Run) -> Structure:
         start = run.start()
         if self.solute:
+            if reason := run.engine.lacks.get(Offer.PULLS):
+                raise InputError(f"Leave --solute out: on this --platform {reason}.")
             if reason := run.engine.lacks.get(Offer.FORCES):
                 raise InputError(f"Leave --solute out: in {run.forcefield.name} {reason}.")
             needs_rectangular(self, start)

@@ -33,7 +33,7 @@ class FreeEnergy(Study):
     """The free energy of one molecule through a bilayer, or out of a liquid."""
 
     headline = ("transfer_free_energy", "hydration_free_energy", "solvation_free_energy")
-    needs = {Offer.FORCES: "holds a molecule on a spring"}
+    needs = dict.fromkeys((Offer.FORCES, Offer.PULLS), "holds a molecule on a spring")
     no_tempering = "the windows are at one temperature"
     needs_thermostat, at_rest, usual_frame_interval = True, True, 1.0
 

@@ -74,6 +74,8 @@ class Vesicle(Study):
         return 2.0 if self.drag else 1.0
 
     def conduct(self, run: Run) -> Findings:
+        if self.drag and (reason := run.engine.lacks.get(Offer.PULLS)):
+            raise InputError(f"Give --drag 0: on this --platform {reason}.")
         if self.drag and not run.offers(Offer.FORCES):
             name = run.forcefield.name
             raise InputError(f"{name} cannot take a drag. Use --drag 0, or another model.")

@@ -110,7 +110,7 @@ class Maps(BilayerAnalysis):
 
 
 def _painted(view: View, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The thickness and the density at each point, NaN on a guest; and the way to the nearest one."""
+    """The thickness and the density at each point, NaN on a guest; and the way to one."""
     cell, cells = view.plane.cell, view.measured(leaflet_cells)
     points, heads = fractions(points, cell) @ cell, view.plane_xyz[view.lipids.heads]
 

@@ -1,7 +1,7 @@
 """A Martini system as the three files that GROMACS runs."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations_with_replacement, groupby
 
 from cgff.errors import InputError
@@ -22,9 +22,13 @@ _Row = tuple[object, ...]
 
 
 def gromacs_files(
-    forcefield: ForceField, structure: Structure, temperature: float, steps: int
+    forcefield: ForceField,
+    structure: Structure,
+    temperature: float,
+    steps: int,
+    changes: Mapping[str, object] | None = None,
 ) -> dict[str, str]:
-    """The text of each file, by its name."""
+    """The text of each file, by its name. `changes` replace run parameters."""
     model = forcefield.definition
     types = sorted({bead.type for molecule in structure.species for bead in molecule.beads})
     pairs = {key: forcefield.pair(*key) for key in combinations_with_replacement(types, 2)}
@@ -80,6 +84,7 @@ def gromacs_files(
         settings |= {"lincs-order": 8, "lincs-iter": 2}  # Less would cool cholesterol.
     if any(molecule.restraints for molecule in structure.species):
         settings["refcoord-scaling"] = "all"
+    settings |= changes or {}
     return {
         "topol.top": "\n".join([*embedded_lines(settings), "", *lines]),
         "conf.gro": format_gro(structure.whole()),

@@ -31,7 +31,7 @@ from cgff.units import ANGSTROM, KCAL
 DATA_FILE, COEFFICIENT_FILE, SCRIPT_FILE = "DATA.FILE", "PARM.FILE", "in.npt"
 
 _SPECIAL_BONDS = (*map(SpecialBonds, (2, 1, 3, 0)), SpecialBonds(2, angles_only=True))
-_ATMOSPHERE = 1.01325  # bar
+ATMOSPHERE = 1.01325  # bar
 
 
 @dataclass
@@ -90,7 +90,8 @@ class LammpsFiles:
         terms.rows.sort(key=lambda row: row[1:])
         return terms
 
-    def data(self) -> str:
+    def data(self, velocities: np.ndarray | None = None) -> str:
+        """`velocities` are in angstrom/fs."""
         box = self.structure.box / ANGSTROM
         lines = ["LAMMPS data file written by cgff", "", f"{len(self.structure)} atoms"]
         lines += [f"{len(terms.rows)} {terms.kind}s" for terms in self.terms]
@@ -111,6 +112,9 @@ class LammpsFiles:
                 values = _numbers(bead.charge, *position)
                 type_number = self.type_numbers[bead.type]
                 lines.append(f"{serial} {number} {type_number} {values} # {bead.type}")
+        if velocities is not None:
+            lines += ["", "Velocities", ""]
+            lines += [f"{n} {_numbers(*each)}" for n, each in enumerate(velocities.tolist(), 1)]
         for terms in self.terms:
             lines += ["", f"{terms.kind.title()}s", ""]
             lines += [" ".join(map(str, (n, *row))) for n, row in enumerate(terms.rows, start=1)]
@@ -163,13 +167,17 @@ class LammpsFiles:
                 lines.append(f"{terms.kind}_coeff {number} {arguments} # {terms.comments[number]}")
         return "\n".join([*lines, ""])
 
+    def kspace(self, leans: bool = False) -> str:
+        mesh = "pppm/cg" if is_rectangular(self.structure.box) and not leans else "pppm"
+        return f"kspace_style {mesh} 1e-5" * self.charged
+
     def script(self, temperature: float, pressure: float, steps: int, seed: int) -> str:
         """NPT at `pressure` bar: semi-isotropic for a system with lipids, or else isotropic.
 
         Lipids with no solvent get Langevin dynamics at zero tension, in a box of fixed height.
         """
         femtoseconds = self.forcefield.definition.timestep * 1000
-        target = _numbers(pressure / _ATMOSPHERE, pressure / _ATMOSPHERE, 500 * femtoseconds)
+        target = _numbers(pressure / ATMOSPHERE, pressure / ATMOSPHERE, 500 * femtoseconds)
         membrane = self.structure.lipid_count > 0
         barostat = f"x {target} y {target} z {target} couple xy" if membrane else f"iso {target}"
         ensemble = [
@@ -184,7 +192,6 @@ class LammpsFiles:
                 "fix bath all langevin ${temperature} ${temperature} "
                 f"{damping} {seed} zero yes",
             ]
-        mesh = "pppm/cg" if is_rectangular(self.structure.box) else "pppm"
         lines = [
             f"# Written by cgff. Run it with: lmp -in {SCRIPT_FILE} [-var steps N]",
             f"variable steps index {steps}",
@@ -194,7 +201,7 @@ class LammpsFiles:
             "atom_style full",
             f"read_data {DATA_FILE}",
             f"include {COEFFICIENT_FILE}",
-            *([f"kspace_style {mesh} 1e-5"] if self.charged else []),
+            *filter(None, [self.kspace()]),
             "neighbor 3.0 bin",
             "neigh_modify delay 0 every 1 check yes",
             "thermo_style custom step temp press pe density lx ly lz",

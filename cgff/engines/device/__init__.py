@@ -1,0 +1,1 @@
+"""Engines for a GPU, from which no coordinates come back between two frames."""

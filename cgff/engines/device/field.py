@@ -1,0 +1,221 @@
+"""A frozen density field on a GPU, in OpenCL kernels of our own.
+
+No force of OpenMM can read a table that is made on the device.
+"""
+
+import warnings
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import openmm
+
+from cgff import units
+from cgff.engines.device.context import check_forces
+from cgff.engines.engine import Engine, Work
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.field import FieldEngine, FieldKernelEngine
+from cgff.engines.platforms import Platform
+from cgff.engines.state import State, Stress, derived_seed
+from cgff.errors import SimulationError
+from cgff.forces.field_driver import is_field_alone
+from cgff.kernels.moves import LONGEST_STEP
+from cgff.model.interactions import POWERS, Interactions
+
+_TICKS, _STRIDE = 2.0**32, 2000
+_FORMS = {"BOND": 0, "ANGLE": 1, "REPULSION": 2}
+
+
+class DeviceFieldEngine(FieldEngine):
+    """In single precision, as the CPU's kernels are, and with positions in fixed point."""
+
+    _whole: np.ndarray
+
+    def __new__(
+        cls, interactions: Interactions, ensemble: Ensemble, platform: Platform, *rest: Any
+    ) -> Any:
+        if is_field_alone(interactions) and _device(platform) is not None:
+            return super().__new__(cls)
+        warnings.warn(
+            "This field is renewed on the host, since it has pair forces or other bonded forms, "
+            "or the GPU has no OpenCL driver. --platform tuned is likely to be faster.",
+            stacklevel=2,
+        )
+        return FieldEngine(interactions, ensemble, platform, *rest)
+
+    @classmethod
+    def warmed(
+        cls, system: Interactions, ensemble: Ensemble, platform: Platform, state: State, seed: int
+    ) -> State:
+        return FieldKernelEngine.warmed(system, ensemble, platform.on_host(), state, seed)
+
+    def _set_up(self, state: State) -> None:
+        import pyopencl as cl
+
+        system, ensemble, self.split = self.interactions, self.ensemble, self.ensemble.split
+        self._integrator(1)  # It refuses what a field cannot have.
+        self._cl, self._sides, self._key = cl, system.box.diagonal(), derived_seed(self._seed) << 32
+        self._queue = cl.CommandQueue(cl.Context([_device(self.platform)]))
+        numbers = {
+            "TIMESTEP": ensemble.timestep,
+            "CHANCE": -np.expm1(-ensemble.friction * ensemble.timestep),
+            "THERMAL_ENERGY": units.BOLTZMANN * ensemble.temperature,
+            "LONGEST_STEP": LONGEST_STEP,
+        }
+        defined = dict(zip(("NX", "NY", "NZ"), system.grid, strict=True)) | _FORMS | {
+            "TYPES": len(system.type_names),
+            "SIDES": f"((float3)({', '.join(f'{side:.9e}f' for side in self._sides)}))",
+            **{name: f"{value:.9e}f" for name, value in numbers.items()},
+        }  # fmt: skip
+        source = "".join(f"#define {name} {value}\n" for name, value in defined.items())
+        source += files(__package__).joinpath("field.cl").read_text("utf-8")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cl.CompilerWarning)
+            program = cl.Program(self._queue.context, source).build()
+        self._kernel = {kernel.function_name: kernel for kernel in program.all_kernels()}
+        self._shape = len(system.type_names), *system.grid
+        chi, stiffness = self._field.coupling(system.type_names)
+        couplings = (chi + stiffness) * np.prod(system.grid) / len(system)
+        grid, beads = np.zeros(self._shape, np.float32), np.zeros((len(system), 4), np.float32)
+        self._counts, self._summed, self._mean, self._potentials = map(self._buffer, [grid] * 4)
+        self._x, self._next, self._frozen, self._velocities = map(self._buffer, [beads] * 4)
+        self._couplings = self._buffer(couplings.astype(np.float32))
+        self._terms = list(map(self._buffer, _terms_by_bead(system)))
+        self._failed = self._buffer(np.zeros(1, np.int32))
+
+    def _buffer(self, content: np.ndarray) -> Any:
+        flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.COPY_HOST_PTR
+        return self._cl.Buffer(self._queue.context, flags, hostbuf=np.ascontiguousarray(content))
+
+    def _read(self, buffer: Any, kind: type) -> np.ndarray:
+        self._cl.enqueue_copy(self._queue, found := np.empty(buffer.size // 4, kind), buffer)
+        return found
+
+    def _write(self, buffer: Any, content: np.ndarray, kind: type) -> None:
+        self._cl.enqueue_copy(self._queue, buffer, np.ascontiguousarray(content, kind))
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        count = np.prod(self._shape[1:]) if name == "collect" else len(self.interactions)
+        self._kernel[name](self._queue, (int(count),), None, *arguments)
+
+    def _collect(self, frames: int) -> None:
+        grids = self._counts, self._summed, self._mean, self._potentials
+        self._call("collect", *grids, self._couplings, np.float32(frames))
+
+    def _positions(self, buffer: Any) -> np.ndarray:
+        return self._read(buffer, np.uint32).reshape(-1, 4)[:, :3] * (self._sides / _TICKS)
+
+    def _place(self, buffer: Any, xyz: np.ndarray) -> None:
+        ticks = np.rint(xyz / self._sides % 1 * _TICKS) % _TICKS
+        self._write(buffer, np.c_[ticks, self.interactions.types], np.uint32)
+
+    @property
+    def state(self) -> State:
+        xyz = self._positions(self._x)
+        for beads in self.interactions.species.values():  # Whole, and near where they were.
+            steps = np.diff(xyz[beads], axis=1, prepend=self._whole[beads[:, :1]])
+            steps -= self._sides * np.rint(steps / self._sides)
+            xyz[beads] = self._whole[beads[:, :1]] + steps.cumsum(axis=1)
+        self._whole = xyz
+        if self._field.is_averaged:
+            both = [self._read(grid, np.float32) for grid in (self._mean, self._summed)]
+            sources = np.array(both, float).reshape(2, *self._shape)
+        else:
+            sources = self._positions(self._frozen)
+        velocities = self._read(self._velocities, np.float32).reshape(-1, 4)[:, :3].astype(float)
+        return State(xyz, velocities, self.interactions.box, self._step, sources=sources)
+
+    @state.setter
+    def state(self, state: State) -> None:
+        self._step, self._whole = state.step, state.xyz
+        self._place(self._x, state.xyz)
+        inverse_masses = 1 / self.interactions.masses
+        self._write(self._velocities, np.c_[state.velocities, inverse_masses], np.float32)
+        self._take(state)
+
+    def _freeze(self, sources: np.ndarray) -> None:
+        if sources.ndim == 2:
+            self._place(self._frozen, sources)
+            self._call("deposit", self._frozen, self._counts)
+            self._collect(1)
+        else:
+            self._write(self._summed, sources[0], np.float32)
+            self._collect(1)
+            self._write(self._summed, sources[1], np.float32)
+
+    @property
+    def clock(self) -> tuple[int, int]:
+        return self._step, self._step
+
+    @property
+    def stride(self) -> int:
+        return _STRIDE
+
+    def step(self, steps: int) -> Stress:
+        field = self._field
+        for step in range(self._step, self._step + steps):
+            if step % field.update_interval == 0 and not field.is_averaged:
+                self._cl.enqueue_copy(self._queue, self._frozen, self._x)
+                self._call("deposit", self._x, self._counts)
+                self._collect(1)
+            moving = self._x, self._next, self._velocities, self._potentials
+            self._call("advance", *moving, *self._terms, self._failed, np.uint64(self._key + step))
+            self._x, self._next, phase = self._next, self._x, (step + 1) % field.update_interval
+            if field.is_averaged and phase % field.sample_interval == 0:
+                self._call("deposit", self._x, self._counts)
+                self._collect(0 if phase else field.frames_by(step) + 1)
+        self._step += steps
+        if self._read(self._failed, np.int32)[0]:
+            raise SimulationError(f"A bead moved over {LONGEST_STEP} nm by step {self._step}.")
+        return Stress()
+
+    def forces(self) -> np.ndarray:
+        self._call("forces", self._x, self._next, self._potentials, *self._terms)
+        return self._read(self._next, np.float32).reshape(-1, 4)[:, :3]
+
+    def prepare(self, work: Work) -> None:
+        state = self.state
+        expected = self._kernels.driver.evaluate(state.xyz, state.box, state.sources).forces
+        check_forces(self.platform, self.forces(), expected)
+
+    failures = Engine.failures
+
+
+def _device(platform: Platform) -> Any:
+    """The OpenCL device that has the name of OpenMM's, or None."""
+    import pyopencl as cl
+
+    system = openmm.System()
+    system.addParticle(1.0)
+    context = platform.context(system, openmm.VerletIntegrator(0.001))
+    name, index = (
+        context.getPlatform().getPropertyValue(context, key)
+        for key in ("DeviceName", "DeviceIndex")
+    )
+    try:
+        for devices in (each.get_devices() for each in cl.get_platforms()):
+            ranked = [*devices[int(index) : int(index) + 1], *devices]
+            if found := [device for device in ranked if device.name.strip() == name.strip()]:
+                return found[0]
+    except cl.Error:
+        pass
+    return None
+
+
+def _terms_by_bead(system: Interactions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where each bead's terms start; their forms and beads; and their parameters."""
+    inner, columns = system.inner_pairs, [POWERS.index(12), POWERS.index(6), len(POWERS)]
+    kinds = system.bonds, system.cosine_angles, (inner.beads, inner.parameters[:, columns])
+    owners, terms, values = [np.array([len(system)])], [np.zeros((1, 4))], [np.zeros((1, 4))]
+    for form, (beads, parameters) in zip(_FORMS.values(), kinds, strict=True):
+        rows = np.pad(np.insert(beads, 0, form, axis=1), ((0, 0), (0, 3 - beads.shape[1])))
+        owners += list(beads.T)
+        terms += [rows] * beads.shape[1]
+        values += [np.pad(parameters, ((0, 0), (0, 4 - parameters.shape[1])))] * beads.shape[1]
+    order = (owner := np.concatenate(owners)).argsort(kind="stable")
+    starts = np.searchsorted(owner[order], np.arange(len(system) + 1))
+    return (
+        starts.astype(np.int32),
+        np.concatenate(terms)[order].astype(np.int32),
+        np.concatenate(values)[order].astype(np.float32),
+    )

@@ -1,0 +1,110 @@
+"""Each platform of this machine against OpenMM's Reference, and its speed on a small bilayer."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cgff.build import bilayer
+from cgff.engines.choice import engine_on
+from cgff.engines.device.context import FORCE_TOLERANCE, force_error
+from cgff.engines.ensemble import Ensemble
+from cgff.engines.platforms import GPUS, NAMES, OUTSIDE, Placing, Platform, choose_platform
+from cgff.engines.respa import choose_split
+from cgff.engines.single_point import single_point
+from cgff.errors import InputError, SimulationError
+from cgff.model import ForceField
+from cgff.runs.length import Goal
+from cgff.runs.protocol import Protocol
+from cgff.runs.record import Record
+from cgff.runs.stage import Stage
+
+CHECKED = tuple(name for name in NAMES if name not in ("auto", "Reference"))
+_FRAME_STEPS, _MOST_GROWTH = 40, 50
+_ENERGY_TOLERANCE, _WARMTH_TOLERANCE = 1e-3, 0.1
+
+
+class Verdict(NamedTuple):
+    """error: of the forces, or for another program of the energy. speed: in ns/day."""
+
+    platform: str
+    is_found: bool
+    problem: str = ""
+    model: str = ""
+    beads: int = 0
+    error: float = np.nan
+    temperature: float = np.nan
+    speed: float = np.nan
+
+
+def check_platforms(
+    names: Sequence[str], lipids: int, seconds: float, threads: int | None, placing: Placing
+) -> Iterator[Verdict]:
+    """Each is timed for about so many `seconds`."""
+    for name in names:
+        own = Placing(*placing[:2]) if name in GPUS else Placing()
+        own = Placing(None, None, *placing[2:]) if name in OUTSIDE else own
+        try:
+            platform = choose_platform(name, threads=threads, placing=own)
+            if name in OUTSIDE:
+                engine_on(platform, ForceField("spica").definition).program(platform)  # type: ignore[attr-defined]
+        except InputError as error:
+            yield Verdict(name, False, str(error).partition(" Available:")[0])
+            continue
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                verdict = _check(platform, lipids, seconds)
+        except (InputError, SimulationError) as error:
+            verdict = Verdict(name, True, str(error))
+        yield verdict
+
+
+def _check(platform: Platform, lipids: int, seconds: float) -> Verdict:
+    forcefield = ForceField("martini" if platform.name == "gromacs" else "spica")
+    model, start = forcefield.definition, bilayer(forcefield, {"DPPC": lipids}, seed=1)
+    split = choose_split(model, start.species, model.timestep, model.temperature, None)
+    ensemble = Ensemble(model.temperature, model.timestep, model.friction, "semi-isotropic")
+    ensemble, engine = replace(ensemble, split=split), engine_on(platform, model)
+    engine.check(forcefield, start, ensemble, platform)
+    # The ranks of a launcher need a folder that all nodes see.
+    with tempfile.TemporaryDirectory(
+        prefix=".cgff-", dir="." if platform.launcher else None
+    ) as name:
+        protocol = Protocol(engine_on(platform.on_host(), model), ensemble, platform.on_host(), 1)
+        stage = Stage(Path(name).absolute(), forcefield, protocol, _FRAME_STEPS)
+        first = stage.run(lambda: start, Goal(_FRAME_STEPS), lambda _: None)
+        stage = replace(stage, protocol=replace(protocol, engine=engine, platform=platform))
+        record, rate = _timed(stage, first, seconds * (5 if engine.is_outside else 1))
+        last, structure = record.thermo.iloc[-1], record.structure
+    expected = single_point(forcefield, structure, "Reference")
+    if engine.is_outside:
+        error, most = abs(last["potential_kj_mol"] / expected.total - 1), _ENERGY_TOLERANCE
+    else:
+        found = single_point(forcefield, structure, platform).forces
+        error, most = force_error(found, expected.forces), FORCE_TOLERANCE
+    problem = "" if error < most else f"It differs from the reference by over {most:g}."
+    if not abs(last["temperature_K"] / model.temperature - 1) < _WARMTH_TOLERANCE:
+        problem += f" It did not hold {model.temperature:g} K."
+    measured = error, last["temperature_K"], rate * model.timestep * 86.4
+    return Verdict(platform.name, True, problem.strip(), model.name, len(start), *measured)
+
+
+def _timed(stage: Stage, first: Record, seconds: float) -> tuple[Record, float]:
+    """The steps a second of the last of some ever longer stretches, each of one frame."""
+    steps, done, spent = _FRAME_STEPS, _FRAME_STEPS, first.checkpoint.seconds
+    while True:
+        stage = replace(stage, frame_steps=done + steps)
+        record = stage.run(lambda: first.structure, Goal(done + steps), lambda _: None)
+        took, spent, done = (
+            record.checkpoint.seconds - spent,
+            record.checkpoint.seconds,
+            done + steps,
+        )
+        if took > seconds / 2:
+            return record, steps / took
+        steps *= int(min(seconds / took, _MOST_GROWTH))
