@@ -2,6 +2,7 @@
 
 It is the processor time of the thread that drives the device. So it can be had from any OpenCL
 device, however slow, and gives the speed beyond which the host would hold a device back.
+It takes the name of the platform, and those of some of the models.
 """
 
 import sys
@@ -24,7 +25,8 @@ SYSTEMS = {"hpf": (2600, None), "spica": (2048, "semi-isotropic")}
 
 def main() -> None:
     print(machine())
-    for name, (lipids, coupling) in SYSTEMS.items():
+    for name in sys.argv[2:] or SYSTEMS:
+        lipids, coupling = SYSTEMS[name]
         forcefield = cgff.ForceField(name)
         model, built = forcefield.definition, cgff.build.bilayer(forcefield, {"DPPC": lipids})
         ensemble = Ensemble(model.temperature, model.timestep, model.friction, coupling)

@@ -32,6 +32,8 @@ def check_forces(platform: Platform, found: np.ndarray, expected: np.ndarray) ->
 
 
 class DeviceEngine(OpenMMEngine):
+    _of_frame: Stress | None = None
+
     @classmethod
     def warmed(
         cls, system: Interactions, ensemble: Ensemble, platform: Platform, state: State, seed: int
@@ -41,7 +43,7 @@ class DeviceEngine(OpenMMEngine):
 
     def _context(self, system: openmm.System, integrator: openmm.Integrator) -> openmm.Context:
         """With a barostat that never moves, as a gauge, and an integrator that only rescales."""
-        temperature, self._shear = self.ensemble.temperature, np.zeros(3)
+        temperature = self.ensemble.temperature
         self._gauge = openmm.MonteCarloAnisotropicBarostat(openmm.Vec3(1, 1, 1), temperature)
         self._gauge.setFrequency(0)
         system.addForce(self._gauge)
@@ -82,18 +84,21 @@ class DeviceEngine(OpenMMEngine):
     def stress(self) -> Stress:
         """From the molecules' virial, whose mean is that of the beads', and their own motion.
 
-        The shear is that of the last frame, since OpenMM cannot shear positions on the device.
+        OpenMM's gauge strains a box that leans unlike its contents. There the kernels take one
+        sample at each frame.
         """
+        if self._of_frame is not None:
+            return self._of_frame
         with self.failures():
             found = self._gauge.computeCurrentPressure(self.context)
         sides = self.context.getState().getPeriodicBoxVectors(asNumpy=True)._value.diagonal()
         ideal = self.interactions.moving * units.BOLTZMANN * self.ensemble.temperature
         virial = np.array(units.plain(found, unit.bar)) - ideal / sides.prod() / units.BAR
-        return Stress.of(virial, sides[2])._replace(shear=self._shear)
+        return Stress.of(virial, sides[2])
 
     def _take(self, state: State) -> None:
-        if not is_rectangular(state.box) or self.ensemble.coupling == "flexible":
-            self._shear = super().stress().shear
+        leans = not is_rectangular(state.box) or self.ensemble.coupling == "flexible"
+        self._of_frame = super().stress() if leans else None
 
     def _energies(self) -> tuple[float, float]:
         if isinstance(self.interactions.pull, Umbrella):

@@ -4,6 +4,7 @@ No force of OpenMM can read a table that is made on the device.
 """
 
 import warnings
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -23,6 +24,7 @@ from cgff.kernels.moves import LONGEST_STEP
 from cgff.model.interactions import POWERS, Interactions
 
 _TICKS, _STRIDE = 2.0**32, 2000
+_GROUP = 64  # Beads that step together on the device. No molecule may have more.
 _FORMS = {"BOND": 0, "ANGLE": 1, "REPULSION": 2}
 
 
@@ -34,11 +36,12 @@ class DeviceFieldEngine(FieldEngine):
     def __new__(
         cls, interactions: Interactions, ensemble: Ensemble, platform: Platform, *rest: Any
     ) -> Any:
-        if is_field_alone(interactions) and _device(platform) is not None:
+        fits = max(map(len, interactions.species)) <= _GROUP
+        if fits and is_field_alone(interactions) and _device(platform) is not None:
             return super().__new__(cls)
         warnings.warn(
-            "This field is renewed on the host, since it has pair forces or other bonded forms, "
-            "or the GPU has no OpenCL driver. --platform tuned is likely to be faster.",
+            "This field is renewed on the host, since it has pair forces, other bonded forms or "
+            "large molecules, or there is no OpenCL. --platform tuned is likely to be faster.",
             stacklevel=2,
         )
         return FieldEngine(interactions, ensemble, platform, *rest)
@@ -64,6 +67,7 @@ class DeviceFieldEngine(FieldEngine):
         }
         defined = dict(zip(("NX", "NY", "NZ"), system.grid, strict=True)) | _FORMS | {
             "TYPES": len(system.type_names),
+            "GROUP": _GROUP,
             "SIDES": f"((float3)({', '.join(f'{side:.9e}f' for side in self._sides)}))",
             **{name: f"{value:.9e}f" for name, value in numbers.items()},
         }  # fmt: skip
@@ -78,10 +82,16 @@ class DeviceFieldEngine(FieldEngine):
         couplings = (chi + stiffness) * np.prod(system.grid) / len(system)
         grid, beads = np.zeros(self._shape, np.float32), np.zeros((len(system), 4), np.float32)
         self._counts, self._summed, self._mean, self._potentials = map(self._buffer, [grid] * 4)
-        self._x, self._next, self._frozen, self._velocities = map(self._buffer, [beads] * 4)
+        self._x, self._spare, self._velocities = map(self._buffer, [beads] * 3)
         self._couplings = self._buffer(couplings.astype(np.float32))
-        self._terms = list(map(self._buffer, _terms_by_bead(system)))
-        self._failed = self._buffer(np.zeros(1, np.int32))
+        self._failed, firsts = self._buffer(np.zeros(1, np.int32)), _groups(system)
+        self._terms = list(map(self._buffer, (firsts, *_terms_by_bead(system, firsts))))
+        self._sizes = {"advance": (len(firsts) - 1) * _GROUP, "collect": grid[0].size}
+        moving = self._x, self._velocities, self._spare, self._potentials, self._counts
+        grids = self._counts, self._summed, self._mean, self._potentials, self._couplings
+        for name, given in (("advance", (*moving, self._failed, *self._terms)), ("collect", grids)):
+            for place, buffer in enumerate(given):
+                self._kernel[name].set_arg(place, buffer)
 
     def _buffer(self, content: np.ndarray) -> Any:
         flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.COPY_HOST_PTR
@@ -94,13 +104,15 @@ class DeviceFieldEngine(FieldEngine):
     def _write(self, buffer: Any, content: np.ndarray, kind: type) -> None:
         self._cl.enqueue_copy(self._queue, buffer, np.ascontiguousarray(content, kind))
 
-    def _call(self, name: str, *arguments: Any) -> None:
-        count = np.prod(self._shape[1:]) if name == "collect" else len(self.interactions)
-        self._kernel[name](self._queue, (int(count),), None, *arguments)
+    def _call(self, name: str, *last: Any) -> None:
+        """With its `last` arguments. The others stay as they were set."""
+        kernel, group = self._kernel[name], (_GROUP,) if name == "advance" else None
+        for place, value in enumerate(last, kernel.num_args - len(last)):
+            kernel.set_arg(place, value)
+        self._cl.enqueue_nd_range_kernel(self._queue, kernel, (self._sizes[name],), group)
 
     def _collect(self, frames: int) -> None:
-        grids = self._counts, self._summed, self._mean, self._potentials
-        self._call("collect", *grids, self._couplings, np.float32(frames))
+        self._call("collect", np.float32(frames))
 
     def _positions(self, buffer: Any) -> np.ndarray:
         return self._read(buffer, np.uint32).reshape(-1, 4)[:, :3] * (self._sides / _TICKS)
@@ -121,7 +133,7 @@ class DeviceFieldEngine(FieldEngine):
             both = [self._read(grid, np.float32) for grid in (self._mean, self._summed)]
             sources = np.array(both, float).reshape(2, *self._shape)
         else:
-            sources = self._positions(self._frozen)
+            sources = self._positions(self._spare)
         velocities = self._read(self._velocities, np.float32).reshape(-1, 4)[:, :3].astype(float)
         return State(xyz, velocities, self.interactions.box, self._step, sources=sources)
 
@@ -131,12 +143,13 @@ class DeviceFieldEngine(FieldEngine):
         self._place(self._x, state.xyz)
         inverse_masses = 1 / self.interactions.masses
         self._write(self._velocities, np.c_[state.velocities, inverse_masses], np.float32)
-        self._take(state)
+        fresh = state.step % self._field.update_interval == 0 and not self._field.is_averaged
+        self._take(replace(state, sources=None) if fresh else state)
 
     def _freeze(self, sources: np.ndarray) -> None:
         if sources.ndim == 2:
-            self._place(self._frozen, sources)
-            self._call("deposit", self._frozen, self._counts)
+            self._place(self._spare, sources)
+            self._kernel["deposit"](self._queue, (len(sources),), None, self._spare, self._counts)
             self._collect(1)
         else:
             self._write(self._summed, sources[0], np.float32)
@@ -152,26 +165,24 @@ class DeviceFieldEngine(FieldEngine):
         return _STRIDE
 
     def step(self, steps: int) -> Stress:
-        field = self._field
-        for step in range(self._step, self._step + steps):
-            if step % field.update_interval == 0 and not field.is_averaged:
-                self._cl.enqueue_copy(self._queue, self._frozen, self._x)
-                self._call("deposit", self._x, self._counts)
-                self._collect(1)
-            moving = self._x, self._next, self._velocities, self._potentials
-            self._call("advance", *moving, *self._terms, self._failed, np.uint64(self._key + step))
-            self._x, self._next, phase = self._next, self._x, (step + 1) % field.update_interval
-            if field.is_averaged and phase % field.sample_interval == 0:
-                self._call("deposit", self._x, self._counts)
-                self._collect(0 if phase else field.frames_by(step) + 1)
-        self._step += steps
+        field, end = self._field, self._step + steps
+        interval, sampling = field.update_interval, field.sample_interval
+        while (now := self._step) < end:
+            due = min(interval - now % interval, sampling - now % interval % sampling)
+            self._step, sampled = min(end, now + due), due <= end - now
+            numbers = np.int32(self._step - now), np.int32(sampled)
+            self._call("advance", np.uint64(self._key + now), *numbers)
+            if sampled:
+                self._collect(0 if self._step % interval else field.frames_by(self._step - 1) + 1)
         if self._read(self._failed, np.int32)[0]:
             raise SimulationError(f"A bead moved over {LONGEST_STEP} nm by step {self._step}.")
         return Stress()
 
     def forces(self) -> np.ndarray:
-        self._call("forces", self._x, self._next, self._potentials, *self._terms)
-        return self._read(self._next, np.float32).reshape(-1, 4)[:, :3]
+        state = self.state
+        self._call("advance", np.uint64(0), np.int32(0), np.int32(0))
+        found, self.state = self._read(self._spare, np.float32).reshape(-1, 4)[:, :3], state
+        return found
 
     def prepare(self, work: Work) -> None:
         state = self.state
@@ -202,13 +213,25 @@ def _device(platform: Platform) -> Any:
     return None
 
 
-def _terms_by_bead(system: Interactions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _groups(system: Interactions) -> np.ndarray:
+    """The first bead of each group of whole molecules, and the count of all."""
+    firsts, last = [0], 0
+    for end in np.sort(np.concatenate([beads[:, -1] + 1 for beads in system.species.values()])):
+        firsts += [last] * int(end - firsts[-1] > _GROUP)
+        last = end
+    return np.array([*firsts, last], np.int32)
+
+
+def _terms_by_bead(
+    system: Interactions, firsts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where each bead's terms start; their forms and beads; and their parameters."""
     inner, columns = system.inner_pairs, [POWERS.index(12), POWERS.index(6), len(POWERS)]
     kinds = system.bonds, system.cosine_angles, (inner.beads, inner.parameters[:, columns])
     owners, terms, values = [np.array([len(system)])], [np.zeros((1, 4))], [np.zeros((1, 4))]
     for form, (beads, parameters) in zip(_FORMS.values(), kinds, strict=True):
-        rows = np.pad(np.insert(beads, 0, form, axis=1), ((0, 0), (0, 3 - beads.shape[1])))
+        places = beads - firsts[np.searchsorted(firsts, beads, side="right") - 1]
+        rows = np.pad(np.insert(places, 0, form, axis=1), ((0, 0), (0, 3 - beads.shape[1])))
         owners += list(beads.T)
         terms += [rows] * beads.shape[1]
         values += [np.pad(parameters, ((0, 0), (0, 4 - parameters.shape[1])))] * beads.shape[1]
