@@ -1,7 +1,8 @@
 """How often figures that are marked as converged lie within two errors of the pooled mean.
 
 Each seed of a case first runs to a precision, and then on to a set length. A run carries on from
-where it stopped, and the table is made from whatever has been run so far.
+where it stopped, and the table is made from whatever has been run so far. docs/calibration.json
+keeps the figures of each seed.
 """
 
 import argparse
@@ -23,6 +24,7 @@ CASES: dict[str, dict[str, Any]] = {
 FIGURES = "area_per_lipid", "thickness", "area_compressibility", "lateral_diffusion"
 WAYS: dict[str, dict[str, Any]] = {"--precision 1%": {"precision": "1%"}, "a set length": {}}
 _KEPT = "calibration.json"
+RECORD = Path(__file__).parent.parent / "docs" / _KEPT
 
 
 def run(folder: Path, options: dict[str, Any]) -> None:
@@ -70,10 +72,15 @@ def main() -> None:
         ]
         for future in futures:
             future.result()
+    record = json.loads(RECORD.read_text("utf-8")) if RECORD.exists() else {"format": 1}
     print(f"| Case | Figure | {' | '.join(WAYS)} |\n" + "| --- " * (2 + len(WAYS)) + "|")
     for case in given.cases:
-        runs = (json.loads(p.read_text("utf-8")) for p in given.folder.glob(f"{case}-*/{_KEPT}"))
-        print(*rows(case, [each for each in runs if each.keys() == WAYS.keys()]), sep="\n")
+        seeds = record.setdefault(case, {})
+        for path in sorted(given.folder.glob(f"{case}-*/{_KEPT}")):
+            if (kept := json.loads(path.read_text("utf-8"))).keys() == WAYS.keys():
+                seeds[path.parent.name] = kept
+        print(*rows(case, list(seeds.values())), sep="\n")
+    write_whole(RECORD, json.dumps(record) + "\n")
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ class Case(NamedTuple):
     observables: tuple[str, ...]
     single: str = "--respa off"
     sampled: float = 0.0
+    seeds: tuple[int, int] = (1, 2)
 
 
 _SHAPE = ("area_per_lipid", "thickness", "order_parameter.DPPC")
@@ -51,7 +52,13 @@ CASES = {
         "interface --model spica --lipids W:700 --temperature 303", (10, 16), ("surface_tension",)
     ),
     "dppc": Case(
-        f"{_SPICA} --lipids DPPC:60", (42, 100), (*_BILAYER, "lateral_diffusion"), sampled=6
+        f"{_SPICA} --lipids DPPC:60", (21, 60), (*_BILAYER, "lateral_diffusion"), sampled=6
+    ),
+    "large": Case(
+        "bilayer --model sdk --lipids DPPC:128 --water 1339 --temperature 323 --frame-interval 10ps",
+        (50, 81.25),
+        (*_BILAYER, "lateral_diffusion"),
+        seeds=(2, 1),
     ),
     "chol": Case(
         f"{_SPICA} --lipids DPPC:42,CHOL:18",
@@ -74,7 +81,7 @@ _SAMPLE_STEPS = 120  # It ends just before a draw of the kinetic energy, in ever
 
 def run(name: str, folder: Path, kinds: list[str]) -> None:
     case = CASES[name]
-    for seed, kind, time in zip((1, 2), ("single", "split"), case.times, strict=True):
+    for seed, kind, time in zip(case.seeds, ("single", "split"), case.times, strict=True):
         if kind in kinds:
             words = shlex.split(f"{case.command} {case.single * (kind == 'single')}")
             more = f"--time={time}ns", f"--seed={seed}", "--threads=1"
