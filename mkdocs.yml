@@ -34,6 +34,7 @@ nav:
       - Run a simulation: running.md
       - Run to a precision: convergence.md
       - Slow figures: slow-figures.md
+      - Go large: large.md
       - Choose a study: studies.md
       - Build a start: building.md
       - Sweep over settings: sweeps.md
