@@ -28,7 +28,7 @@ def main() -> None:
         settings.write_text(re.sub(r"(lincs|nstxout).*\n", "", settings.read_text()))
         gmx(folder, "grompp", "-r", "conf.gro", "-maxwarn", 1)
         ways = product({1, CORES}, (10, 20, 40))
-        best = max(ways, key=lambda way: peer_rate(folder, 3000, *way, timestep))
+        best = max(ways, key=lambda way: peer_rate(folder, 3000, way[0], way[1], timestep))
         arguments = (
             "undulation",
             *given,

@@ -72,7 +72,7 @@ def main() -> None:
         ]
         for future in futures:
             future.result()
-    record = json.loads(RECORD.read_text("utf-8")) if RECORD.exists() else {"format": 1}
+    record: Any = json.loads(RECORD.read_text("utf-8")) if RECORD.exists() else {"format": 1}
     print(f"| Case | Figure | {' | '.join(WAYS)} |\n" + "| --- " * (2 + len(WAYS)) + "|")
     for case in given.cases:
         seeds = record.setdefault(case, {})

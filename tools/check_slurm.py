@@ -25,7 +25,6 @@ import psutil
 import cgff
 
 SECONDS = 110  # Of simulation. SLURM's shortest limit is a minute, and it looks twice a minute.
-SYSTEM = {"model": "sdk", "lipids": "W:400", "threads": 1}
 CONFIGURATION = """ClusterName=check
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
@@ -101,7 +100,9 @@ def slurm(folder: Path) -> Iterator[None]:
 
 
 def main() -> None:
-    rate = cgff.dry_run("liquid", steps=10_000, **SYSTEM).speed / 0.864
+    rate = (
+        cgff.dry_run("liquid", model="sdk", lipids="W:400", steps=10_000, threads=1).speed / 0.864
+    )
     steps = round(rate * SECONDS / 5000) * 5000
     with tempfile.TemporaryDirectory(prefix="cgff-slurm-") as name:
         (folder := Path(name)).chmod(0o755)  # munged wants its socket reachable.

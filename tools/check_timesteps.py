@@ -55,7 +55,7 @@ CASES = {
         f"{_SPICA} --lipids DPPC:60", (21, 60), (*_BILAYER, "lateral_diffusion"), sampled=6
     ),
     "large": Case(
-        "bilayer --model sdk --lipids DPPC:128 --water 1339 --temperature 323 --frame-interval 10ps",
+        "bilayer --model sdk --lipids DPPC:128 --water 1339 --temperature 323",
         (50, 81.25),
         (*_BILAYER, "lateral_diffusion"),
         seeds=(2, 1),

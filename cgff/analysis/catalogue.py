@@ -174,7 +174,6 @@ def analyze(
         findings.notes.append("There is one frame, so there are no errors and no dynamics.")
     if structure.lipid_count and (layers := layers_of(next(views(structure, start)))):
         each = [a for a in wanted if isinstance(a, str) and a.lower() in _FOR_EACH_BILAYER]
-        chosen = [made for made, name in zip(chosen, wanted, strict=True) if name not in each]
         stack = Stack(layers, lambda own: [_make(a, given._replace(structure=own)) for a in each])
         chosen.insert(0, stack)
     findings |= run(structure, chain(start, stream), *chosen, cores=cores)

@@ -11,6 +11,8 @@ from lammps_oracle import run_lammps
 from systems import cgff_command, membrane, needs
 
 from cgff import cli
+from cgff.analysis.catalogue import analyze
+from cgff.frame import Frame
 from cgff.io import export_lammps, write_structure
 
 
@@ -78,7 +80,11 @@ def test_a_run_on_opencl(cgff, tmp_path, brief_start):
         == 0
     )
     assert results(tmp_path)["performance"]["platform"] == "OpenCL"
-    assert results(tmp_path)["observables"]["thickness"]["value"] == pytest.approx(4.0, abs=0.4)
+    start = analyze(
+        built := membrane()[1], [Frame(0.0, built.xyz, built.box)], analyses="thickness"
+    )
+    found = results(tmp_path)["observables"]["thickness"]["value"]
+    assert found == pytest.approx(start.observables["thickness"].value, abs=0.15)
 
 
 @pytest.mark.slow
@@ -147,7 +153,9 @@ def test_forces_come_in_the_order_of_the_file(cgff, tmp_path):
 
 def test_models_lists_molecules_gaps_and_sources(cgff):
     assert all(word in cgff("models")[1] for word in ("sdk:", "spica:", "DLiPC", "Shinoda"))
-    assert all(word in cgff("models SPICA")[1] for word in ("CHL1", "POPE with SSM", "cite this"))
+    assert all(
+        word in cgff("models SPICA")[1] for word in ("CHL1", "POPE with POPI, SSM", "cite this")
+    )
 
 
 RUN = "run bilayer --model spica --time 1ps --out out"
