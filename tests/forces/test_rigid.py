@@ -145,3 +145,14 @@ def test_an_include_is_found_in_gmxlib_and_deep_ones_are_refused(tmp_path, monke
         (tmp_path / f"{depth}.top").write_text(f'#include "{depth + 1}.top"\n' * 2)
     with pytest.raises(cgff.InputError, match="32 inside each other"):
         read_gromacs(tmp_path / "0.top")
+
+
+@pytest.mark.parametrize("platform", ["tuned", "CPU"])
+def test_the_authors_cholesterol_has_the_forces_of_a_current_gromacs(shared_data, platform):
+    if not (folder := shared_data.parent / "inputs/martini/m2-popc-pops-chol").is_dir():
+        pytest.skip("those inputs are not beside the checkout")
+    model = read_gromacs(folder / "system.top", folder / "today.mdp")
+    found = single_point(model, read_structure(folder / "conf.gro", model), platform)
+    forces = np.loadtxt(folder / "forces_today.txt")
+    assert found.total == pytest.approx(-61808.0, rel=1e-4)
+    assert rms(found.forces - forces) < 1e-3 * rms(forces)
