@@ -30,7 +30,7 @@ def letters(structure):
     return [LETTERS[bead.type] for molecule in structure.molecules for bead in molecule.beads]
 
 
-def field(structure, cell=0.587, sources=None, chi=TABLE_2, stiffness=EIGHT_RT):
+def field(structure, cell=0.587, sources=None, chi=TABLE_2, stiffness=EIGHT_RT, nearest=True):
     """The W of eq 6, and the forces of eq 9 in the field that `sources` make."""
     lengths, kinds = structure.box.diagonal(), letters(structure)
     cells = np.rint(lengths / cell).astype(int)
@@ -46,7 +46,9 @@ def field(structure, cell=0.587, sources=None, chi=TABLE_2, stiffness=EIGHT_RT):
         # Entry i lies on the edge between the nodes i and i + 1.
         slopes = (np.roll(phi, -1, axis + 1) - phi) / spacing[axis]
         for bead, (kind, position) in enumerate(zip(kinds, structure.xyz, strict=True)):
-            for edge, weight in corners(position / spacing - np.eye(3)[axis] / 2, cells):
+            place = np.rint(position / spacing) if nearest else position / spacing
+            place[axis] = position[axis] / spacing[axis] - 0.5
+            for edge, weight in corners(place, cells):
                 here = slopes[(slice(None), *edge)]
                 forces[bead, axis] -= weight * (chi[kind] @ here + stiffness * here.sum())
     return energy, forces

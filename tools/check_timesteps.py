@@ -56,7 +56,7 @@ CASES = {
     ),
     "large": Case(
         "bilayer --model sdk --lipids DPPC:128 --water 1339 --temperature 323",
-        (50, 81.25),
+        (40, 81.25),
         (*_BILAYER, "lateral_diffusion"),
         seeds=(2, 1),
     ),

@@ -18,13 +18,14 @@ from cgff.errors import InputError
 from cgff.forces.density import FieldUpdater
 from cgff.model import ForceField
 from cgff.model.definition import Definition
-from cgff.model.field import DensityField
+from cgff.model.field import INTERPOLATIONS, DensityField
 from cgff.options import Options, option
 
 _NO_GRADIENT = "the force of the density field is the gradient of no energy"
 _BEAD_STEPS_PER_STRIDE = 40_000_000
 _TOO_WARM = 0.03
-_KEYS = {"grid": "cell"} | {n: n for n in ("update_interval", "sample_interval", "particle_pairs")}
+_SAME_KEYS = "update_interval", "sample_interval", "interpolation", "particle_pairs"
+_KEYS = {"grid": "cell"} | {name: name for name in _SAME_KEYS}
 
 
 class FieldOptions(Options):
@@ -34,6 +35,10 @@ class FieldOptions(Options):
     update_interval: int | None = option("Steps for which it stays frozen; usually 10")
     sample_interval: int | None = option(
         "Steps between the frames whose mean density makes the next field; usually 10"
+    )
+    interpolation: str | None = option(
+        "Of the force between lines of nodes; usually nearest, as in the authors' program",
+        choices=INTERPOLATIONS,
     )
     particle_pairs: tuple[str, ...] | None = option(
         "What stays particle-particle: repulsion, coulomb, or two types", example="coulomb,Q0-Qa"
@@ -85,7 +90,8 @@ class FieldEngine(OpenMMEngine):
             made = f"the mean of frames {model.field.sample_interval} steps apart"
         return super().describe(model, ensemble, platform) | {
             "Density field": f"cells of about {model.field.cell:g} nm, renewed every "
-            f"{model.field.update_interval} steps from {made}{kept}"
+            f"{model.field.update_interval} steps from {made}, with "
+            f"{model.field.interpolation} interpolation{kept}"
         }
 
     @classmethod

@@ -7,6 +7,7 @@ import numpy as np
 import openmm
 
 from cgff.errors import InputError, SimulationError
+from cgff.model.field import LINEAR, NEAREST
 from cgff.model.interactions import Interactions
 
 if TYPE_CHECKING:
@@ -16,12 +17,17 @@ if TYPE_CHECKING:
 
 FORCE_NAME = "density field"
 _STEPS_IN_CELL = 2**20
+_ACROSS = {  # The weights of a line across x and y, and its value across z.
+    LINEAR: "cx = wx; cy = wy; v = value",
+    NEAREST: "cx = 1 - ox^2; cy = 1 - oy^2; v = v1",
+}
 
 
 def field_force(interactions: Interactions) -> openmm.CustomCVForce:
     """Each collective variable is one bead type's energy in its table, which starts as zeros."""
     cells, kinds = interactions.grid, range(len(interactions.type_names))
-    energy = _expression(cells, np.diag(interactions.box))
+    assert interactions.field is not None
+    energy = _expression(cells, np.diag(interactions.box), interactions.field.interpolation)
     force = openmm.CustomCVForce(" + ".join(f"type{kind}" for kind in kinds))
     for kind in kinds:
         beads = openmm.CustomCompoundBondForce(1, energy)
@@ -36,7 +42,7 @@ def field_force(interactions: Interactions) -> openmm.CustomCVForce:
     return force
 
 
-def _expression(cells: tuple[int, int, int], lengths: np.ndarray) -> str:
+def _expression(cells: tuple[int, int, int], lengths: np.ndarray, interpolation: str) -> str:
     """The staggered gradient of De Nicola et al. 2011 is the gradient of no energy.
 
     So this is V/2 + G.(t - d), where t is the distance from the nearest node in cells, and d is t
@@ -47,7 +53,8 @@ def _expression(cells: tuple[int, int, int], lengths: np.ndarray) -> str:
     in one term, the CPU platforms would take a second to compile it again at each update.
     """
     lines = [
-        "value*(wy*(0.5*wx + gx*(tx - dx)) + wx*gy*(ty - dy)) + slope*wx*wy*(tz - dz)",
+        "0.5*value*wx*wy + v*(cy*gx*(tx - dx) + cx*gy*(ty - dy)) + slope*cx*cy*(tz - dz)",
+        _ACROSS[interpolation],
         "value = v1 + max(0, -dz)*(v0 - v1) + max(0, dz)*(v2 - v1)",
         "slope = 0.5*(v2 - v0) + dz*(v0 - 2*v1 + v2)",
         *(f"v{k} = potential(ix + ox + 1, iy + oy + 1, iz + {k})" for k in range(3)),

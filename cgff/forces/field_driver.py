@@ -11,6 +11,7 @@ from cgff.kernels.field import Field, make_field
 from cgff.kernels.field_dynamics import advance_in_field
 from cgff.kernels.moves import Thermostat
 from cgff.kernels.team import Team
+from cgff.model.field import NEAREST
 from cgff.model.interactions import Interactions
 
 FIELD_COST = 6  # Of a bead in a field, in bonded terms.
@@ -30,7 +31,8 @@ def kernel_field(system: Interactions, threads: int) -> Field:
     assert system.field is not None
     chi, stiffness = system.field.coupling(system.type_names)
     interval = system.field.update_interval
-    return make_field(system.grid, chi, stiffness, interval, len(system), threads)
+    field = make_field(system.grid, chi, stiffness, interval, len(system), threads)
+    return field._replace(nearest=system.field.interpolation == NEAREST)
 
 
 def loaded(field: Field, system: Interactions, sources: np.ndarray | None) -> Field:

@@ -40,6 +40,7 @@ class Field(NamedTuple):
     offset: float
     interval: int  # Steps for which it stays frozen.
     sampling: int  # Steps between two frames of its density.
+    nearest: bool  # Whether a slope is that of the nearest line of nodes, and not interpolated.
     counts: np.ndarray
     mean: np.ndarray
     carried: np.ndarray
@@ -66,6 +67,7 @@ def make_field(
         offset=float(stiffness),
         interval=interval,
         sampling=interval,
+        nearest=False,
         counts=aligned((threads, size)),
         mean=aligned(size),
         carried=aligned(size),
@@ -162,19 +164,45 @@ def _plane(field: Field, corners: np.ndarray, start: int, y: Any, z: Any) -> Tri
 
 
 @inlined
-def felt(field: Field, thread: int, kind: int, ticks: Triple, box: Cell) -> tuple[Triple, Any]:
+def _lines(field: Field, corners: np.ndarray, start: int, x: Any, y: Any, z: Any) -> Triple:
+    """The slopes along the three lines through the nearest node."""
+    _, row, line = field.strides
+    nodes, middle = field.potentials, start + row + line
+    own = gather_three(nodes, corners, middle)
+    left, right = (
+        gather_three(nodes, corners, middle - row),
+        gather_three(nodes, corners, middle + row),
+    )
+    back, front = (
+        gather_three(nodes, corners, middle - line),
+        gather_three(nodes, corners, middle + line),
+    )
+    return (
+        dot((left[1], own[1], right[1]), x[2]),
+        dot((back[1], own[1], front[1]), y[2]),
+        dot(own, z[2]),
+    )
+
+
+@inlined
+def felt(
+    field: Field, thread: int, kind: int, ticks: Triple, box: Cell, wants_potential: bool
+) -> tuple[Triple, Any]:
     """The force (eq 9) and the potential at a vector of beads of one type."""
     (nx, ny, nz), corners = field.cells, field.corners[thread]
     x, y, z = _stencil(ticks[0], nx), _stencil(ticks[1], ny), _stencil(ticks[2], nz)
     store(corners, 0, x[0] * field.strides[1] + y[0] * field.strides[2] + z[0])
     start = kind * field.strides[0]
-    a = _plane(field, corners, start, y, z)
-    b = _plane(field, corners, start + field.strides[1], y, z)
-    c = _plane(field, corners, start + 2 * field.strides[1], y, z)
-    values = a[0], b[0], c[0]
-    force = (
-        dot(values, x[2]) * (-nx / box[0]),
-        dot((a[1], b[1], c[1]), x[1]) * (-ny / box[1]),
-        dot((a[2], b[2], c[2]), x[1]) * (-nz / box[2]),
-    )
-    return force, dot(values, x[1])
+    potential = splat(0)
+    slopes = potential, potential, potential
+    if wants_potential or not field.nearest:
+        a = _plane(field, corners, start, y, z)
+        b = _plane(field, corners, start + field.strides[1], y, z)
+        c = _plane(field, corners, start + 2 * field.strides[1], y, z)
+        values = a[0], b[0], c[0]
+        potential = dot(values, x[1])
+        slopes = dot(values, x[2]), dot((a[1], b[1], c[1]), x[1]), dot((a[2], b[2], c[2]), x[1])
+    if field.nearest:
+        slopes = _lines(field, corners, start, x, y, z)
+    force = slopes[0] * (-nx / box[0]), slopes[1] * (-ny / box[1]), slopes[2] * (-nz / box[2])
+    return force, potential

@@ -85,7 +85,8 @@ def field_forces(
     forces, first = beads.own_forces[thread], at(blocks.starts, block)
     for slot in range(first, at(blocks.starts, block + 1)):
         ticks = load_slot(beads.positions, slot * SLOT)
-        force, potential = felt(field, thread, at(blocks.types, slot), ticks, cell)
+        kind = at(blocks.types, slot)
+        force, potential = felt(field, thread, kind, ticks, cell, wanted & WITH_ENERGY != 0)
         store_slot(forces, (slot - first) * SLOT, force)
         if wanted & WITH_ENERGY:
             # With cloud-in-cell weights both ways, this sum is exactly the W of eq 6.

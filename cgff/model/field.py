@@ -16,6 +16,7 @@ MAX_FIELD_VALUES = 50_000_000  # Nodes times bead types.
 MAX_UPDATE_INTERVAL = 1_000_000
 SAMPLE_INTERVAL = 10
 REPULSION, COULOMB = "repulsion", "coulomb"
+INTERPOLATIONS = NEAREST, LINEAR = "nearest", "linear"
 
 _COORDINATION = 6  # Of a cubic lattice, in eq 11.
 _FEWEST_CELLS = 3  # The staggered gradient reaches over three nodes.
@@ -36,6 +37,8 @@ class DensityField:
     "Q0-QA", have their whole pair potential in place of their chi.
     sample_interval: the steps between two frames of the density, whose mean makes the next field.
     filter: with one the field is never frozen, and takes only `chi`, `cell` and `inner` from here.
+    interpolation: a slope is linear along its own direction. Across that it is LINEAR too, or else
+    that of the NEAREST line of nodes, as in the authors' program.
     """
 
     chi: Mapping[tuple[str, str], float]
@@ -47,6 +50,7 @@ class DensityField:
     particle_pairs: tuple[str, ...] = ()
     sample_interval: int = SAMPLE_INTERVAL
     filter: Filter | None = None
+    interpolation: str = LINEAR
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.cell) and 0.1 <= self.cell <= 10):
@@ -58,6 +62,8 @@ class DensityField:
                     f"{MAX_UPDATE_INTERVAL:,}, not {steps:g}."
                 )
             object.__setattr__(self, name, int(steps))
+        if self.interpolation not in INTERPOLATIONS:
+            raise unknown("interpolation", self.interpolation, INTERPOLATIONS)
         if self.filter and self.particle_pairs:
             raise InputError("A filtered field has no pairs that stay particle to particle.")
         types = sorted({name for pair in self.chi for name in pair})

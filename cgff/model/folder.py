@@ -211,13 +211,15 @@ def read_definition(folder: Path) -> Definition:
 def _field_values(header: Entry, length: float) -> dict[str, Any]:
     section = header.section("field")
     numbers = *_FIELD_NUMBERS, "sample_interval"
-    section.allow_only((*numbers, "particle_pairs"))
+    section.allow_only((*numbers, "particle_pairs", "interpolation"))
     scales = {"cell": length, "inner_sigma": length, "inner_epsilon": _energy_unit(header)}
     values: dict[str, Any] = {
         key: section.number(key, 0) * scales.get(key, 1) for key in numbers if key in section
     }
     if "particle_pairs" in section.values:
         values["particle_pairs"] = tuple(section.texts("particle_pairs"))
+    if "interpolation" in section.values:
+        values["interpolation"] = section.text("interpolation").lower()
     return values
 
 

@@ -203,6 +203,7 @@ def _header(definition: Definition) -> str:
             "inner_epsilon": field.inner.epsilon,
             "inner_sigma": field.inner.sigma,
             "particle_pairs": field.particle_pairs,
+            "interpolation": field.interpolation,
         }
         sections.append(_toml(["field"], settings.items()))
         if field.filter:

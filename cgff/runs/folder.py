@@ -15,6 +15,7 @@ import filelock
 from cgff.errors import InputError
 from cgff.files import read_stored_json, read_text, write_whole
 from cgff.io.inputs import input_files
+from cgff.model.field import LINEAR
 from cgff.model.split import OFF
 from cgff.options import flag
 from cgff.runs.record import CHECKPOINT, FINAL, TRAJECTORY
@@ -67,8 +68,10 @@ def read_stored(folder: Path) -> dict[str, Any] | None:
     )
     if "frame_interval" in stored["settings"]:  # A run that names no split has single steps.
         stored["settings"].setdefault("respa", OFF)
-    # And the field of one that names no sample interval is made from one frame.
-    stored["settings"].setdefault("sample_interval", stored["settings"].get("update_interval"))
+    # And a frozen field that does not say otherwise is made from one frame, and is linear.
+    interval = stored["settings"].get("update_interval")
+    stored["settings"].setdefault("sample_interval", interval)
+    stored["settings"].setdefault("interpolation", interval and LINEAR)
     return stored
 
 

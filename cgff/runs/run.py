@@ -32,6 +32,7 @@ from cgff.runs.length import MAX_STEPS, Goal, first_look, frame_interval, goal_o
 from cgff.runs.progress import Listener
 from cgff.runs.protocol import Protocol, Schedule
 from cgff.runs.record import CHECKPOINT, Record
+from cgff.runs.released_field import kept_options
 from cgff.runs.settings import Length, Means
 from cgff.runs.short_runs import allow_for_length
 from cgff.runs.stage import Stage
@@ -84,8 +85,9 @@ class Run:
         self.engine = engine_on(self._platform, model, means.openmm_steps)
         check_needs(study, means, self.engine, forcefield.name)
         self._check_same_model(model)
-        if study.sample_interval is None and model.has_frozen_field:
-            study = replace(study, sample_interval=self._earlier.get("sample_interval"))
+        for name, value in kept_options(self.out, self._earlier).items():
+            if getattr(study, name) is None and model.has_frozen_field:
+                study = replace(study, **{name: value})
         self.study, self.forcefield, self.ensemble = conditions(
             study, forcefield, self.engine, given
         )

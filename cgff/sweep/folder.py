@@ -16,6 +16,7 @@ from cgff.results import MAIN
 from cgff.runs.folder import SETTINGS, read_stored
 from cgff.runs.pacing import Pace
 from cgff.runs.record import CHECKPOINT
+from cgff.runs.released_field import has_first_form
 from cgff.runs.system import has_unrecorded_settings
 from cgff.sweep.plan import Run
 
@@ -70,6 +71,10 @@ class Folder:
                 if has_unrecorded_settings(path.parent):
                     return True
         return False
+
+    def has_first_fields(self) -> bool:
+        """The same holds for the form of a frozen field."""
+        return any(map(has_first_form, self.path.glob(f"runs/*/{SETTINGS}")))
 
     def record(self, run: Run, state: str, reason: str = "") -> None:
         """Results alone cannot tell: they may be half written, or those of a shorter length."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from cgff.engines.platforms import OUTSIDE, choose_platform
 from cgff.errors import InputError
 from cgff.runs.folder import locked
+from cgff.runs.released_field import prescribe_first_form
 from cgff.runs.system import prescribe_2011
 from cgff.sweep.cluster import CORES, GPU, Cluster
 from cgff.sweep.file import within
@@ -53,6 +54,8 @@ def run(
         if before.left:
             for each in before.left if folder.has_runs_of_2011() else ():
                 prescribe_2011(folder.of(each))
+            for each in before.left if folder.has_first_fields() else ():
+                prescribe_first_form(folder.of(each))
             with connect(cluster, folder.logs) as connection:
                 listener.begin(len(before.left))
                 Dispatcher(connection, cluster, folder, listener).complete(before.left)

@@ -98,9 +98,10 @@ def test_a_box_that_leans_has_its_whole_pressure_tensor():
     )
 
 
-@pytest.mark.parametrize("sampling", [7, 3])
-def test_the_field_takes_the_steps_of_the_cpu_and_stays_on_the_device(sampling, monkeypatch):
-    system = HPF.with_field(update_interval=7, sample_interval=sampling), *field_start()
+@pytest.mark.parametrize(("sampling", "across"), [(7, "linear"), (3, "nearest")])
+def test_the_field_takes_the_cpus_steps_and_stays_on_the_device(sampling, across, monkeypatch):
+    model = HPF.with_field(update_interval=7, sample_interval=sampling, interpolation=across)
+    system = model, *field_start()
     still = replace(BATH, friction=0.0)
     run, expected = on_device(system, still), simulation(system, still)
     assert type(run) is DeviceFieldEngine

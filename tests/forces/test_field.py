@@ -34,12 +34,13 @@ def water(xyz, lengths):
     return cgff.Structure((HPF.molecule("W"),) * len(xyz), np.array(xyz, float), np.diag(lengths))
 
 
+@pytest.mark.parametrize("interpolation", ["nearest", "linear"])
 @pytest.mark.parametrize("platform", ["tuned", "Reference", "OpenCL"])
-def test_energies_and_forces_are_those_of_the_paper(platform):
+def test_energies_and_forces_are_those_of_the_paper(platform, interpolation):
     needs(platform)
     structure = mixed()
-    energy, forces = paper.field(structure)
-    found = single_point(HPF, structure, platform)
+    energy, forces = paper.field(structure, nearest=interpolation == "nearest")
+    found = single_point(HPF.with_field(interpolation=interpolation), structure, platform)
     expected = paper.inside_molecules(structure, structure.xyz) | {"field": energy}
     assert found.energies == pytest.approx(expected, rel=2e-5)
     assert found.pressure is None
@@ -49,6 +50,18 @@ def test_energies_and_forces_are_those_of_the_paper(platform):
     assert found.forces[lipid] == pytest.approx(
         forces[lipid] + paper.inner_forces(structure, lipid), abs=0.02
     )
+
+
+def test_the_forces_are_those_that_the_authors_program_gave():
+    """The velocities after one short step of OCCAM 2011.07.20, on the same 4 x 5 x 6 cells."""
+    lengths = np.array([2.4, 2.95, 3.5])
+    structure = water(
+        (np.random.default_rng(5).uniform(0, 1, (200, 3)) * lengths).round(3), lengths
+    )
+    forces = single_point(HPF, structure, "tuned").forces
+    first = [[11.469, -10.999, 20.195], [-0.819, 11.609, 26.45], [-5.33, -4.593, -9.392]]
+    assert forces[:3] == pytest.approx(np.array(first), abs=2e-3)
+    assert np.sqrt((forces**2).mean()) == pytest.approx(14.9943, abs=2e-4)
 
 
 @pytest.mark.parametrize(("cell", "threads"), [(0.21, 1), (0.587, 2), (1.1, 3)])
@@ -83,8 +96,10 @@ def test_the_density_sums_to_the_beads_on_both_paths(lengths, seed):
     assert portable.sum() == pytest.approx(53, abs=1e-10)
     assert tuned.sum() == pytest.approx(53, abs=1e-4)
     assert tuned == pytest.approx(portable, abs=1e-5)
-    found = FieldDriver(system, 1).evaluate(structure.xyz, structure.box.diagonal())
-    forces = paper.field(structure)[1]
+    # Halfway between two lines of nodes, only the linear force has one value.
+    linear = interactions_of(HPF.with_field(interpolation="linear"), structure)
+    found = FieldDriver(linear, 1).evaluate(structure.xyz, structure.box.diagonal())
+    forces = paper.field(structure, nearest=False)[1]
     assert found.forces == pytest.approx(forces, abs=1e-4 * np.abs(forces).max())
 
 

@@ -121,7 +121,7 @@ def test_the_workflows_have_the_papers_volumes_and_chain_their_frames(monkeypatc
     assert [source for source, _ in calls[1:]] == [out / "final.pdb" for _, out in calls[:-1]]
 
 
-@pytest.mark.parametrize(("friction", "warm"), [(0.3, True), (5, False)])
+@pytest.mark.parametrize(("friction", "warm"), [(1, True), (5, False)])
 def test_a_run_that_its_field_heats_says_so(tmp_path, friction, warm):
     findings = run(Settings("liquid", friction=friction, **SMALL), tmp_path, steps=2000, threads=1)
     assert any("The beads ran at" in note for note in findings.notes) == warm

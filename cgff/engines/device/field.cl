@@ -42,12 +42,12 @@ kernel void collect(global int *counts, global float *summed, global float *mean
     }
 }
 
-// Differences lie on the edges between nodes, and are interpolated linearly.
+// Differences lie on the edges between nodes. Across an edge they are linear, or the NEAREST.
 float3 field_force(uint4 x, global const float *potentials) {
     float3 place = in_cells(x), nearest = floor(place + 0.5f), d = place - nearest, force = 0;
     for (int n = 0; n < 27; n++) {
         int3 side = (int3)(n / 9, n / 3 % 3, n % 3) - 1;
-        float3 o = convert_float3(side), w = max(1 - fabs(d - o), 0.0f);
+        float3 o = convert_float3(side), w = NEAREST ? 1 - o * o : max(1 - fabs(d - o), 0.0f);
         float3 g = 0.5f * o + d * (3 * o * o - 2);
         force -= potentials[x.w * NODES + node(convert_int3(nearest) + side)] * g * w.yzx * w.zxy;
     }

@@ -21,6 +21,7 @@ from cgff.engines.state import State, Stress, derived_seed
 from cgff.errors import SimulationError
 from cgff.forces.field_driver import is_field_alone
 from cgff.kernels.moves import LONGEST_STEP
+from cgff.model.field import NEAREST
 from cgff.model.interactions import POWERS, Interactions
 
 _TICKS, _STRIDE = 2.0**32, 2000
@@ -66,6 +67,7 @@ class DeviceFieldEngine(FieldEngine):
             "LONGEST_STEP": LONGEST_STEP,
         }
         defined = dict(zip(("NX", "NY", "NZ"), system.grid, strict=True)) | _FORMS | {
+            "NEAREST": int(self._field.interpolation == NEAREST),
             "TYPES": len(system.type_names),
             "GROUP": _GROUP,
             "SIDES": f"((float3)({', '.join(f'{side:.9e}f' for side in self._sides)}))",
