@@ -19,6 +19,8 @@ _MOST_SLOWING = 5.0  # By friction, which slows them about once more for each 1/
 # The least time in ps for one independent sample of a free area, and what a bilayer of nothing but
 # sterol would add. docs/convergence.md has the measurements.
 _AREA_MEMORY, _STEROL_MEMORY = 300.0, 1000.0
+# What the area's weak, slow swings add to that in a mean. They hardly show in a variance.
+_SLOW_SWINGS = 150.0
 _NEED_FLOW = ("area_compressibility", "line_tension", "rupture_tension", "rupture_strain")
 _NEED_NO_FLOW = ("flip_flops", "assembly_time", "porous_bilayer_time")
 _FOLLOW_AREA = (
@@ -51,19 +53,22 @@ def allow_for_length(findings: Findings, record: Record) -> Findings:
     observables = {}
     for name, figure in findings.observables.items():
         base = name.partition(".")[0]
-        figure = _with_memory(figure, _memory(base, record.structure, record.ensemble), record)
+        memory = _memory(base, record.structure, record.ensemble)
+        slow = _SLOW_SWINGS * (base != "area_compressibility")
+        figure = _with_memory(figure, memory, slow, record)
         observables[name] = _after_flow(base, figure, record)
     return replace(findings, observables=observables)
 
 
-def _with_memory(figure: Observable, memory: float, record: Record) -> Observable:
+def _with_memory(figure: Observable, memory: float, slow: float, record: Record) -> Observable:
     """A mean has no more independent samples than the area's memory allows."""
     if not (memory and figure.samples and figure.error):
         return figure
     dropped = figure.equilibration or 0.0
-    most = max((record.duration - dropped) / memory, 1.0)
-    if figure.samples > most:
-        figure = replace(figure, error=figure.error * (figure.samples / most) ** 0.5, samples=most)
+    most, credit = (max((record.duration - dropped) / t, 1.0) for t in (memory, memory + slow))
+    if figure.samples > credit:
+        error = figure.error * (figure.samples / credit) ** 0.5
+        figure = replace(figure, error=error, samples=credit)
     if most >= INDEPENDENT_SAMPLES:
         return figure
     needed = max(figure.time_needed or 0.0, dropped + 2 * INDEPENDENT_SAMPLES * memory)

@@ -40,3 +40,12 @@ def test_a_quiet_stretch_has_not_converged_and_keeps_a_true_error():
 def test_what_does_not_follow_a_free_area_is_left_alone(coupling, name):
     plain, kept = judged(np.random.default_rng(1).normal(size=300), coupling, name)
     assert plain.converged and kept == plain
+
+
+@pytest.mark.parametrize(("name", "memory"), [("thickness", 450), ("area_compressibility", 300)])
+def test_a_run_that_saw_no_slow_swing_has_the_error_of_the_usual_memory(name, memory):
+    values, structure = np.random.default_rng(2).normal(size=2001), membrane()[1]
+    memory += 1000 * sum(m.name == "CHOL" for m in structure.molecules) / structure.lipid_count
+    _, kept = judged(values, name=name)
+    assert kept.converged
+    assert kept.error == pytest.approx(values.std(ddof=1) * (memory / 20_000) ** 0.5)
