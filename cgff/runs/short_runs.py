@@ -21,6 +21,9 @@ _MOST_SLOWING = 5.0  # By friction, which slows them about once more for each 1/
 _AREA_MEMORY, _STEROL_MEMORY = 300.0, 1000.0
 # What the area's weak, slow swings add to that in a mean. They hardly show in a variance.
 _SLOW_SWINGS = 150.0
+# In ps. A buckle's force swings by a third of itself for nanoseconds, under much faster noise.
+_BUCKLE_SETTLING = 10_000.0
+_OF_A_BUCKLE = ("bending_modulus", "buckling_force")
 _NEED_FLOW = ("area_compressibility", "line_tension", "rupture_tension", "rupture_strain")
 _NEED_NO_FLOW = ("flip_flops", "assembly_time", "porous_bilayer_time")
 _FOLLOW_AREA = (
@@ -32,7 +35,9 @@ _FOLLOW_AREA = (
 def least_time(name: str, structure: Structure, ensemble: Ensemble) -> float:
     """In ps, before which the figure `name` cannot have converged."""
     memory = _memory(name, structure, ensemble)
-    return max(_rearrangement(ensemble), INDEPENDENT_SAMPLES * memory) * bool(structure.lipid_count)
+    buckle = _BUCKLE_SETTLING * (name in _OF_A_BUCKLE and ensemble.coupling == "normal")
+    least = max(_rearrangement(ensemble), INDEPENDENT_SAMPLES * memory, buckle)
+    return least * bool(structure.lipid_count)
 
 
 def _rearrangement(ensemble: Ensemble) -> float:
@@ -56,6 +61,8 @@ def allow_for_length(findings: Findings, record: Record) -> Findings:
         memory = _memory(base, record.structure, record.ensemble)
         slow = _SLOW_SWINGS * (base != "area_compressibility")
         figure = _with_memory(figure, memory, slow, record)
+        if base in _OF_A_BUCKLE and "buckling_force" in findings.observables:
+            figure = _after_swings(figure, record)
         observables[name] = _after_flow(base, figure, record)
     return replace(findings, observables=observables)
 
@@ -74,6 +81,13 @@ def _with_memory(figure: Observable, memory: float, slow: float, record: Record)
     needed = max(figure.time_needed or 0.0, dropped + 2 * INDEPENDENT_SAMPLES * memory)
     note = too_few("By the usual memory of a bilayer's area, the run holds", most)
     return _withheld(figure, note, needed)
+
+
+def _after_swings(figure: Observable, record: Record) -> Observable:
+    if record.duration >= _BUCKLE_SETTLING or not figure.error:
+        return figure
+    note = f"A buckle's force takes {format_time(_BUCKLE_SETTLING)} to show its slow swings."
+    return _withheld(figure, note, max(figure.time_needed or 0.0, 2 * _BUCKLE_SETTLING))
 
 
 def _after_flow(name: str, figure: Observable, record: Record) -> Observable:

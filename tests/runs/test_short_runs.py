@@ -49,3 +49,10 @@ def test_a_run_that_saw_no_slow_swing_has_the_error_of_the_usual_memory(name, me
     _, kept = judged(values, name=name)
     assert kept.converged
     assert kept.error == pytest.approx(values.std(ddof=1) * (memory / 20_000) ** 0.5)
+
+
+@pytest.mark.parametrize(("frames", "converged"), [(200, False), (1100, True)])
+def test_a_buckle_has_not_converged_before_its_slow_swings_can_show(frames, converged):
+    values = 10 + np.random.default_rng(3).normal(size=frames)
+    plain, kept = judged(values, "normal", "buckling_force")
+    assert plain.converged and kept.converged == converged
