@@ -56,7 +56,7 @@ def main() -> None:
     given.folder.mkdir(parents=True, exist_ok=True)
 
     def run(study: str, out: Path, **options: Any) -> Any:
-        return whole(study, out, **smaller(study, options) | {"progress": False})
+        return whole(study, out, **smaller(study, options | {"progress": False}))
 
     for name in given.scripts:
         began, outcome = time.monotonic(), "ran to its end"
