@@ -1,40 +1,48 @@
 """A bowl closes into a vesicle, as in Shinoda, DeVane and Klein 2010, section 5.3.1.
 
-Their bowl grew from a random aggregate in water. This one is a vesicle with a cap cut off, in a
-model without water, so that it fits on two cores.
+Their bowl grew from a random aggregate of 1512 lipids. These are small vesicles with a cap cut off,
+so that they fit on two cores.
+
+python workflows/closure.py [wang-deserno | sdk]
 """
 
-from itertools import compress
+import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import cgff
 
-MODEL = "wang-deserno"
+# The lipids of the whole vesicle, the share of its sphere that is cut off, and the run.
+BOWLS: dict[str, tuple[dict[str, int], float, dict[str, Any]]] = {
+    "wang-deserno": ({"POPC": 1100}, 0.12, {"friction": 0.1, "time": "2ns"}),
+    "sdk": ({"DMPC": 400}, 0.12, {"temperature": 310, "time": "6ns"}),
+}
 
 
-def bowl(lipids: dict[str, int], opening: float) -> cgff.Structure:
-    """A vesicle of `lipids`, without the share `opening` of its sphere."""
-    whole = cgff.build.vesicle(cgff.ForceField(MODEL), lipids, seed=1)
-    offsets = whole.xyz - whole.xyz.mean(axis=0)
+def bowl(model: str, lipids: dict[str, int], opening: float) -> cgff.Structure:
+    """A vesicle without the share `opening` of its sphere, where water takes the lipids' place."""
+    forcefield = cgff.ForceField(model)
+    whole = cgff.build.vesicle(forcefield, lipids, seed=1)
+    is_lipid = np.array([molecule.is_lipid for molecule in whole.molecules])
+    offsets = whole.xyz - whole.xyz[is_lipid[whole.owners]].mean(axis=0)
     cosines = offsets[:, 2] / np.linalg.norm(offsets, axis=1)
-    kept = np.bincount(whole.owners, cosines) / np.bincount(whole.owners) < 1 - 2 * opening
-    molecules = tuple(compress(whole.molecules, kept))
-    return cgff.Structure(molecules, whole.xyz[kept[whole.owners]], whole.box)
+    high = np.bincount(whole.owners, cosines) / np.bincount(whole.owners) > 1 - 2 * opening
+    cut = high & is_lipid
+    molecules = tuple(each for each, gone in zip(whole.molecules, cut, strict=True) if not gone)
+    xyz, emptied = whole.xyz[~cut[whole.owners]], whole.xyz[cut[whole.owners]]
+    if not is_lipid.all():
+        molecules += (forcefield.molecule("W"),) * len(emptied)
+        xyz = np.vstack([xyz, emptied])
+    return cgff.Structure(molecules, xyz, whole.box)
 
 
 if __name__ == "__main__":
-    start = Path("runs/closure/bowl.pdb")
+    model = sys.argv[1] if sys.argv[1:] else "wang-deserno"
+    lipids, opening, options = BOWLS[model]
+    start = Path("runs/closure" + "-sdk" * (model == "sdk")) / "bowl.pdb"
     start.parent.mkdir(parents=True, exist_ok=True)
-    cgff.io.write_structure(start, bowl({"POPC": 1100}, opening=0.12))
-    cgff.run(
-        "vesicle",
-        "runs/closure/run",
-        model=MODEL,
-        source=start,
-        friction=0.1,
-        time="2ns",
-        seed=1,
-        progress=True,
-    )
+    cgff.io.write_structure(start, bowl(model, lipids, opening))
+    out = start.with_name("run")
+    cgff.run("vesicle", out, model=model, source=start, seed=1, progress=True, **options)

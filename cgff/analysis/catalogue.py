@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cgff.analysis.dynamics.diffusion import Diffusion
 from cgff.analysis.dynamics.flip_flop import FlipFlop
+from cgff.analysis.dynamics.viscosity import Viscosity
 from cgff.analysis.frames import box
 from cgff.analysis.frames.view import Analysis, run, views
 from cgff.analysis.mechanics.compressibility import Compressibility
@@ -89,6 +90,7 @@ OBSERVABLES = {
     "diffusion": _Entry(
         lambda g: Diffusion(g.structure), _CONTINUOUS, figures="lateral_diffusion."
     ),
+    "viscosity": _Entry(lambda g: Viscosity(g.structure, g.temperature), lambda _: False),
     "leaflets": _Entry(lambda g: Composition(g.structure)),
     "order": _Entry(lambda g: Order(g.structure), figures="order_parameter."),
     "tilt": _Entry(lambda g: Tilt(g.structure), figures="tilt."),

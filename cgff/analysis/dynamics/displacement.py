@@ -21,7 +21,7 @@ def lateral_steps(
     old_cell[1] += np.rint(cell[1, 0] / cell[0, 0] - old_cell[1, 0] / old_cell[0, 0]) * old_cell[0]
     steps = after @ inverse - before @ np.linalg.inv(old_cell)
     steps[side == 0] -= np.rint(steps[side == 0])
-    for leaflet in (side == UPPER, side == LOWER):
+    for leaflet in filter(np.any, (side == UPPER, side == LOWER)):
         moves = steps[leaflet]
         moves -= np.angle(np.exp(2j * np.pi * moves).sum(axis=0)) / (2 * np.pi)
         moves -= np.rint(moves)
