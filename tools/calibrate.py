@@ -40,18 +40,23 @@ def run(folder: Path, options: dict[str, Any]) -> None:
 
 
 def rows(case: str, runs: list[dict[str, Any]]) -> list[str]:
-    """Each run is set against the mean of the other seeds' whole lengths."""
+    """Each run is set against the mean of the other seeds' whole lengths.
+
+    Where none has converged, all that have a value are counted, with a dagger.
+    """
     lines, longest = [], list(WAYS)[-1]
     for name in runs[0][longest] if len(runs) > 1 else ():
         values = np.array([each[longest][name][0] for each in runs], float)
         cells = []
         for way in WAYS:
-            within = [
-                abs(value - np.nanmean(np.delete(values, seed))) < 2 * error
+            found = [
+                (abs(value - np.nanmean(np.delete(values, seed))) < 2 * error, converged)
                 for seed, (value, error, converged) in enumerate(r[way][name] for r in runs)
-                if converged
+                if error
             ]
-            cells.append(f"{sum(within)} of {len(within)}")
+            marked = [within for within, converged in found if converged]
+            counted = marked or [within for within, _ in found]
+            cells.append(f"{sum(counted)} of {len(counted)}" + " †" * (not marked))
         lines.append(f"| {case}, {len(runs)} seeds | {name} | {' | '.join(cells)} |")
     return lines
 
