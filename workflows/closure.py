@@ -17,7 +17,7 @@ import cgff
 # The lipids of the whole vesicle, the share of its sphere that is cut off, and the run.
 BOWLS: dict[str, tuple[dict[str, int], float, dict[str, Any]]] = {
     "wang-deserno": ({"POPC": 1100}, 0.12, {"friction": 0.1, "time": "2ns"}),
-    "sdk": ({"DMPC": 800}, 0.12, {"temperature": 310, "time": "14ns"}),
+    "sdk": ({"DMPC": 800}, 0.12, {"temperature": 310, "time": "11ns"}),
 }
 
 
