@@ -17,6 +17,8 @@ METHOD = "Buckling: M. Hu, P. Diggins and M. Deserno, J. Chem. Phys. 138, 214110
 _HARMONICS = np.arange(1, 6)
 _STRIP = 1.5  # nm along x, within which all tail ends are at about one height.
 _FLATTEST = 0.03  # A smaller strain is that of a flat bilayer, squeezed, with thermal ripples.
+_WELL_BUCKLED = 0.045  # Below this, ripples are much of the wave, and the force is below Euler's.
+_SQUEEZED = "The strip is squeezed more than bent, so this is too low. Use a larger --strain."
 _ROUGHEST = 0.25  # Thicknesses, by which the tail ends of a whole strip scatter about its wave.
 
 
@@ -65,6 +67,8 @@ class Buckling:
                 modulus = with_note(modulus, note)
             if modulus.error and (modulus.value or 0) < 2 * modulus.error:
                 modulus = replace(with_note(modulus, "The force is near zero."), converged=False)
+            elif modulus.value is not None and elastica.strain(m) < _WELL_BUCKLED:
+                modulus = replace(with_note(modulus, _SQUEEZED), converged=False)
         findings.observables = {"bending_modulus": modulus} | findings.observables
         return findings
 
