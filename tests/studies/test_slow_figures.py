@@ -64,6 +64,13 @@ def test_a_flat_strip_gives_no_modulus():
     assert "not buckled" in found["bending_modulus"].note
 
 
+@pytest.mark.parametrize(("steepest", "squeezed"), [(0.39, True), (0.6, False)])
+def test_a_strip_that_has_barely_buckled_is_not_trusted(steepest, squeezed):
+    shapes = [strip(steepest, 20.0, seed=n)[0] for n in range(6)]
+    found = view.run(shapes[0], frames(shapes), Buckling(5 + np.tile([-0.1, 0.1], 3), 310))
+    assert ("squeezed more than bent" in found.observables["bending_modulus"].note) == squeezed
+
+
 def test_five_bar_over_ten_nanometres_push_with_five_millinewtons_a_metre():
     assert pushing(np.array([[20, 3, 10]]), np.array([[6, 4, 1]])) == pytest.approx([5])
 
