@@ -2,11 +2,9 @@
 
 Their bowl grew from a random aggregate of 1512 lipids. These are small vesicles with a cap cut off,
 so that they fit on two cores.
-
-python workflows/closure.py [wang-deserno | sdk]
 """
 
-import sys
+import argparse
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +37,20 @@ def bowl(model: str, lipids: dict[str, int], opening: float) -> cgff.Structure:
 
 
 if __name__ == "__main__":
-    model = sys.argv[1] if sys.argv[1:] else "wang-deserno"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", nargs="?", choices=BOWLS, default="wang-deserno")
+    parser.add_argument("--lipids", type=int, help="how many the whole vesicle has")
+    parser.add_argument("--opening", type=float, help="the share of its sphere that is cut off")
+    parser.add_argument("--time", help="such as 15ns")
+    asked = parser.parse_args()
+    model, name = asked.model, "closure" + "-sdk" * (asked.model == "sdk")
     lipids, opening, options = BOWLS[model]
-    start = Path("runs/closure" + "-sdk" * (model == "sdk")) / "bowl.pdb"
+    opening, options["time"] = asked.opening or opening, asked.time or options["time"]
+    if not 0 < opening < 1:
+        parser.error("--opening lies between 0 and 1.")
+    if asked.lipids is not None:
+        lipids, name = dict.fromkeys(lipids, asked.lipids), f"{name}-{asked.lipids}"
+    start = Path("runs", name, "bowl.pdb")
     start.parent.mkdir(parents=True, exist_ok=True)
     cgff.io.write_structure(start, bowl(model, lipids, opening))
     out = start.with_name("run")
