@@ -51,6 +51,7 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 ROWS = (
     ("Height spectrum", "spectrum", "bending_modulus.wang_deserno"),
+    ("The same, by Brannigan and Brown", "spectrum", "bending_modulus.brannigan_brown"),
     ("Orientation spectrum", "spectrum", "bending_modulus.orientation"),
     ("Buckle", "buckle", "bending_modulus"),
     ("Counted events", "counted", "flip_flop_rate"),
