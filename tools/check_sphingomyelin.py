@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from lammps.formats import LogFile
 
 import cgff
 from cgff.analysis import estimate_mean
@@ -34,6 +33,14 @@ def write_inputs(folder: Path, tools: Path, database: Path, lipids: int) -> None
     spica("gen_lmp_input", "-T", TEMPERATURE)
 
 
+def last_table(log: Path) -> pd.DataFrame:
+    """LAMMPS' own reader wants `Step` as the first column, and spica-tools puts it second."""
+    rows = [line.split() for line in log.read_text("utf-8").splitlines()]
+    start = max(index for index, row in enumerate(rows) if "Lx" in row)
+    end = next(index for index in range(start, len(rows)) if rows[index][:1] == ["Loop"])
+    return pd.DataFrame(rows[start + 1 : end], columns=rows[start]).astype(float)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -47,7 +54,7 @@ def main() -> None:
     steps = round(given.time * 1e3 / TIMESTEP)
     command = f"lmp -in in.lammps -var min yes -var nstep {steps} -var nlog 500 -screen none"
     subprocess.run(command.split(), cwd=given.folder, check=True)
-    log = pd.DataFrame(LogFile(str(given.folder / "log.lammps")).runs[-1])
+    log = last_table(given.folder / "log.lammps")
     areas = log["Lx"] * log["Ly"] / 100 / (given.lipids / 2)
     print(format_observable(estimate_mean(log["Step"] * TIMESTEP, areas, "nm^2")))
 
