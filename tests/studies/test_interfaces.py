@@ -54,7 +54,7 @@ def test_two_liquids_from_a_file_across_another_axis(tmp_path, sdk, brief_start)
     sideways = built.moved(np.roll(built.xyz, 1, 1), np.diag(np.roll(built.box.diagonal(), 1)))
     write_structure(tmp_path / "two.pdb", sideways)
     settings = Settings("interface", "sdk", source=tmp_path / "two.pdb", temperature=303, seed=1)
-    found = run(settings, tmp_path / "run", time=60, threads=1).observables
+    found = run(settings, tmp_path / "run", time=240, threads=1).observables
     tension = found["interfacial_tension"]
     assert tension.value == pytest.approx(49, abs=4 * tension.error) and tension.error < 10
     assert (found["density.octene"].value, found["density.W"].value) == pytest.approx(
