@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from validation_plots import Row, draw
+from validation_plots import Row, plot
 
 from cgff import ForceField
 from cgff.errors import unknown
@@ -156,7 +156,7 @@ def write_page(runs: Path, plan: dict[str, Any], page: Path = PAGE) -> None:
     for paper in plan["papers"]:
         cases = (case for case in plan["case"] if case["paper"] == paper)
         rows = [row for case in cases for row in rows_of(case, record)]
-        draw(rows, page.with_name(f"validation-{paper}.png"))
+        plot(rows).savefig(page.with_name(f"validation-{paper}.png"), dpi=110)
 
 
 def main() -> None:

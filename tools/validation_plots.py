@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -11,7 +10,7 @@ _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹\N{MINUS SIGN}", "-0123456
 _NUMBER = re.compile(
     r"\(?(-?[\d.]+)(?: (±|to) ([\d.]+))?\)?(?: \N{MULTIPLICATION SIGN} 10(-?\d+))?(?= |$)"
 )
-_TICKS = (-50, -20, -5, -2, 0, 2, 5, 20, 50, 100)
+_TICKS = (-50, -20, -5, -2, 0, 2, 5, 20, 50, 200, 1000)
 _LINEAR = 2.0  # Per cent. Beyond it, the axis is logarithmic.
 _BLUE, _GREY = "#2166ac", "#c9ced6"
 
@@ -34,10 +33,15 @@ def number(cell: str) -> tuple[float, float] | None:
     return first * scale, second * scale
 
 
-def draw(rows: Sequence[Row], path: Path) -> None:
-    """Rows that do not compare two numbers are left out."""
-    pairs = [(row, number(row.published), number(row.ours)) for row in rows]
-    shown = [(row, p, o) for row, p, o in pairs if p and o and p[0] and " ± " in row.ours]
+def _unit(cell: str) -> list[str]:
+    return _NUMBER.sub("", cell.translate(_PLAIN), count=1).partition(",")[0].split()[:1]
+
+
+def plot(rows: Sequence[Row]) -> Figure:
+    """Rows that do not compare two numbers of one unit are left out."""
+    alike = (row for row in rows if " ± " in row.ours and _unit(row.published) == _unit(row.ours))
+    pairs = [(row, number(row.published), number(row.ours)) for row in alike]
+    shown = [(row, p, o) for row, p, o in pairs if p and o and p[0]]
     figure = Figure(figsize=(8, 0.75 + 0.2 * len(shown)), layout="constrained")
     axes = figure.subplots()
     for place, (row, (published, margin), (ours, error)) in enumerate(shown):
@@ -54,11 +58,11 @@ def draw(rows: Sequence[Row], path: Path) -> None:
         )
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_xscale("symlog", linthresh=_LINEAR)
-    axes.set(xlim=(-100, 200), ylim=(len(shown) - 0.3, -0.7))
     axes.set_xticks(_TICKS, [f"{tick:+}" if tick else "0" for tick in _TICKS], fontsize=8)
+    axes.set(xlim=(-100, max(250, 1.5 * axes.dataLim.x1)), ylim=(len(shown) - 0.3, -0.7))
     axes.set_yticks(range(len(shown)), [row.quantity for row, _, _ in shown], fontsize=8)
     axes.set_xlabel("Ours against published (%)", fontsize=9)
     axes.minorticks_off()
     axes.grid(color="#eceef1")
     axes.set_axisbelow(True)
-    figure.savefig(path, dpi=110)
+    return figure

@@ -41,6 +41,16 @@ def test_the_plots_read_the_table_s_numbers(cell, expected):
     assert PLOTS["number"](cell) == (expected and pytest.approx(expected))
 
 
+def test_a_plot_shows_a_far_miss_and_compares_no_two_units():
+    rows = [
+        PLOTS["Row"]("Rate", "2 1/s, by a fit", "12 ± 4 1/s"),
+        PLOTS["Row"]("Time", "150 million collisions", "1.83 ± 0.01 ns, or 139 million collisions"),
+    ]
+    (axes,) = PLOTS["plot"](rows).axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["Rate"]
+    assert axes.get_xlim()[1] > 700
+
+
 def test_a_folder_gives_its_row_which_outlasts_it(tmp_path):
     settings = Settings("liquid", "sdk", lipids={"W": 400}, seed=1)
     run(settings, tmp_path / "water", time=2, threads=1, command="cgff run it --out there")
