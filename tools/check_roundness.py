@@ -12,14 +12,13 @@ import numpy as np
 
 import cgff
 from cgff.analysis import estimate_mean
+from cgff.model.structure import folded, periodic_centre
 from cgff.report.text import format_observable
 
 
 def squareness(heads: np.ndarray, lengths: np.ndarray) -> float:
     """The radius is fitted to an ellipsoid plus x⁴ + y⁴ + z⁴: 1 on an axis, 1/3 on a diagonal."""
-    turns = np.exp(2j * np.pi * heads / lengths)
-    offsets = np.angle(turns / turns.mean(axis=0)) * lengths / (2 * np.pi)
-    offsets -= offsets.mean(axis=0)
+    offsets = folded(heads - periodic_centre(heads, lengths), lengths)
     radii = np.linalg.norm(offsets, axis=1)
     unit = offsets / radii[:, None]
     terms = np.column_stack([unit**2, unit * np.roll(unit, 1, axis=1), (unit**4).sum(axis=1)])
