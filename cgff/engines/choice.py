@@ -1,13 +1,15 @@
 """The one place where an engine is picked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 from cgff.engines.cpu import KernelEngine
 from cgff.engines.engine import Engine
 from cgff.engines.events import EventEngine, SmoothedEngine
 from cgff.engines.gpu.context import DeviceEngine
+from cgff.engines.gpu.engine import DeviceKernelEngine
 from cgff.engines.hpf.field import FieldEngine, FieldKernelEngine
 from cgff.engines.openmm import OpenMMEngine
 from cgff.engines.platforms import EXTERNAL, GPUS, Placement, Platform, choose_platform, is_exact
@@ -38,8 +40,23 @@ def engine_on(
     if model.has_frozen_field:
         from cgff.engines.hpf.gpu import DeviceFieldEngine
 
-        return DeviceFieldEngine
-    return DeviceEngine
+        return FieldEngine if openmm_steps else DeviceFieldEngine
+    return DeviceEngine if openmm_steps else DeviceKernelEngine
+
+
+def engine_of_start(start: Mapping[str, Any], model: Definition) -> type[Engine]:
+    """The one that took the steps of a start that settings.json lists."""
+    name, asked = start["platform"], start.get("openmm_steps", False)
+    by_openmm = not start.get("gpu_kernels") if name in GPUS else asked
+    return engine_on(Platform(name, ""), model, by_openmm)
+
+
+def gpu_message(platform: Platform, obstacle: str | None) -> str:
+    """Its message, with what takes the steps. `obstacle` is that of its engine."""
+    if obstacle is None:
+        return f"{platform.message} cgff's GPU kernels take the steps, in single precision."
+    precision = platform.properties["Precision"]
+    return f"{platform.message} OpenMM takes the steps, in {precision} precision, since {obstacle}."
 
 
 def platform_for(

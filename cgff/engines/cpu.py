@@ -35,6 +35,22 @@ def kernel_thermostat(ensemble: Ensemble, seed: int) -> "Thermostat":
     return Thermostat(float(ensemble.timestep), float(ensemble.friction), thermal_energy, key)
 
 
+def kernel_piston(ensemble: Ensemble, system: Interactions, height: float) -> "Piston":
+    from cgff.kernels.piston import Piston
+
+    beads, time = system.moving, max(_PISTON_TIME, _PISTON_STEPS * ensemble.timestep)
+    return Piston(
+        groups=ensemble.strain_groups,
+        pressure=ensemble.pressure * units.BAR,
+        tension=ensemble.tension_at(height) * units.MILLINEWTON_PER_METRE,
+        thermal_energy=units.BOLTZMANN * ensemble.temperature,
+        beads=beads,
+        mass=beads * units.BOLTZMANN * max(ensemble.temperature, _PISTON_TEMPERATURE) * time**2,
+        friction=1 / time,
+        constraints=len(system.constraints.beads),
+    )
+
+
 class KernelEngine(OpenMMEngine):
     """OpenMM's own cost for a step is larger than that of the kernels' forces. So `step` takes the
     state from the Context, runs the steps inside the kernels, and gives the state back."""
@@ -90,7 +106,7 @@ class KernelEngine(OpenMMEngine):
         state, moving = self.state, np.array(self.ensemble.strain_groups) >= 0
         rates = np.pad(state.box_rates, (0, 6 - len(state.box_rates))) * moving
         start = KernelState(state.xyz, state.velocities, state.box, rates)
-        piston = self._piston(state.box[2, 2])
+        piston = kernel_piston(self.ensemble, self.interactions, state.box[2, 2])
         bath, last = kernel_thermostat(self.ensemble, self._seed), state.step + steps
 
         def advance(start: KernelState, first: int, count: int) -> tuple[KernelState, Stress]:
@@ -114,19 +130,3 @@ class KernelEngine(OpenMMEngine):
             return stress
         # Impulses within a cycle leave no whole one to sum over. See `OpenMMEngine.step`.
         return self._sampled_stress(molecular=bool(interval and self.ensemble.friction))
-
-    def _piston(self, height: float) -> "Piston":
-        from cgff.kernels.piston import Piston
-
-        ensemble, beads = self.ensemble, self.interactions.moving
-        time = max(_PISTON_TIME, _PISTON_STEPS * ensemble.timestep)
-        return Piston(
-            groups=ensemble.strain_groups,
-            pressure=ensemble.pressure * units.BAR,
-            tension=ensemble.tension_at(height) * units.MILLINEWTON_PER_METRE,
-            thermal_energy=units.BOLTZMANN * ensemble.temperature,
-            beads=beads,
-            mass=beads * units.BOLTZMANN * max(ensemble.temperature, _PISTON_TEMPERATURE) * time**2,
-            friction=1 / time,
-            constraints=len(self.interactions.constraints.beads),
-        )

@@ -117,6 +117,11 @@ class Engine(ABC):
         """A setting of its own that is the likely cause of a blow-up."""
         return None
 
+    @classmethod
+    def obstacle(cls, system: Interactions, ensemble: Ensemble, platform: Platform) -> str | None:
+        """On a GPU: why OpenMM takes the steps of this system, and not cgff's own kernels."""
+        return "the model has no kernels for a GPU"
+
     @classmethod  # noqa: B027
     def check_installed(cls, platform: Platform) -> None:
         """Refuse a machine that lacks its program."""

@@ -53,6 +53,7 @@ class Platform:
     """`name` is one of NAMES, but for "auto". `message` says which it is, and why.
 
     A GPU that `auto` has found `is_provisional`: a run checks and times it before it takes it.
+    `needs_openmm` says why OpenMM is to take the steps on a GPU, whatever the system.
     """
 
     name: str
@@ -62,6 +63,7 @@ class Platform:
     launcher: tuple[str, ...] = ()
     executable: str | None = None
     is_provisional: bool = False
+    needs_openmm: str | None = None
 
     def on_host(self) -> "Platform":
         return Platform("tuned", self.message, self.threads)
@@ -184,8 +186,9 @@ def _placed(name: str, threads: int | None, placing: Placement, **properties: st
     precisions = [placing.device_precision] if placing.device_precision else PRECISIONS[:2]
     options = [_openmm(name, threads, **properties, Precision=each) for each in precisions]
     chosen = next((each for each in options if not _problem(each)), options[0])
-    message = f"{chosen.message[:-1]}, in {chosen.properties['Precision']} precision."
-    return replace(chosen, message=message)
+    asked = placing.device_precision
+    why = None if asked in (None, "single") else f"--device-precision is {asked}"
+    return replace(chosen, message=f"Platform: {name}.", needs_openmm=why)
 
 
 def _openmm(name: str, threads: int | None, **properties: str) -> Platform:

@@ -8,7 +8,9 @@ from cgff.engines.ensemble import Ensemble
 from cgff.engines.events import EventEngine
 from cgff.engines.external.base import ExternalEngine
 from cgff.engines.external.gromacs import SLIGHT_FRICTION, GromacsEngine
+from cgff.engines.gpu.engine import DeviceKernelEngine
 from cgff.engines.hpf.field import FieldEngine
+from cgff.engines.hpf.gpu import DeviceFieldEngine
 from cgff.engines.openmm import OpenMMEngine
 from cgff.engines.platforms import Platform
 from cgff.model.respa import SINGLE, RespaSchedule
@@ -48,9 +50,11 @@ def wording(engine: type[Engine], platform: Platform, ensemble: Ensemble) -> Wor
     program = f"OpenMM's {platform.name} platform"
     if platform.uses_kernels:
         program = "cgff's CPU kernels"
+    if issubclass(engine, DeviceKernelEngine | DeviceFieldEngine):
+        program = "cgff's GPU kernels"
     if issubclass(engine, FieldEngine):
         return Wording(program, andersen, False, "", respa)
-    if issubclass(engine, KernelEngine):
+    if issubclass(engine, KernelEngine | DeviceKernelEngine):
         return Wording(program, both, True, "a Langevin piston", respa)
     if platform.uses_kernels:
         program = "OpenMM, with forces from cgff's CPU kernels"

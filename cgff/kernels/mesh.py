@@ -72,6 +72,19 @@ def mesh_shape(lengths: np.ndarray, spacing: float) -> tuple[int, int, int]:
     return padded(x, ROW), padded(y, ROW), padded(z)
 
 
+def hartley_matrix(size: int, rows: int) -> np.ndarray:
+    """For an axis of `size` points, continued periodically to so many rows and columns."""
+    phase = 2 * np.pi / size * np.outer(np.arange(rows), np.arange(rows))
+    return np.cos(phase) + np.sin(phase)
+
+
+def deconvolution(size: int) -> np.ndarray:
+    """One over the spline's power summed over aliases, so a charge's mean self-energy is exact."""
+    phase = 2 * np.pi * np.fft.fftfreq(size)
+    power = 2416 + 2382 * np.cos(phase) + 240 * np.cos(2 * phase) + 2 * np.cos(3 * phase)
+    return 5040 / power
+
+
 def make_mesh(
     charges: np.ndarray,
     exclusions: np.ndarray,
@@ -80,19 +93,12 @@ def make_mesh(
     threads: int,
 ) -> Mesh:
     nx, ny, nz = shape
-
-    def hartley(size: int) -> np.ndarray:
-        phase = 2 * np.pi / size * np.outer(np.arange(size + LANES), np.arange(size + LANES))
-        return aligned_copy(np.cos(phase) + np.sin(phase))
-
-    waves, unsigned, deconvolution = (aligned((3, padded(max(shape)))) for _ in range(3))
+    along_x, along_y, along_z = (aligned_copy(hartley_matrix(n, n + LANES)) for n in shape)
+    waves, unsigned, per_power = (aligned((3, padded(max(shape)))) for _ in range(3))
     for axis, size in enumerate(shape):
-        phase = 2 * np.pi * np.fft.fftfreq(size)
-        waves[axis, :size] = phase * size
+        waves[axis, :size] = 2 * np.pi * np.fft.fftfreq(size) * size
         waves[axis, size // 2], unsigned[axis, size // 2] = 0, (np.pi * size) ** 2
-        # The spline's power summed over aliases. With it, a charge's mean self-energy is exact.
-        power = 2416 + 2382 * np.cos(phase) + 240 * np.cos(2 * phase) + 2 * np.cos(3 * phase)
-        deconvolution[axis, :size] = 5040 / power
+        per_power[axis, :size] = deconvolution(size)
     beads, products = np.flatnonzero(charges), charges[exclusions].prod(axis=1)
     return Mesh(
         alpha,
@@ -102,12 +108,12 @@ def make_mesh(
         np.ascontiguousarray(exclusions[products != 0]),
         products[products != 0],
         aligned_copy(np.stack([np.repeat(_SPLINE, ROW, axis=1), np.tile(_SPLINE, ROW)])),
-        hartley(nx),
-        hartley(ny),
-        hartley(nz),
+        along_x,
+        along_y,
+        along_z,
         waves,
         unsigned,
-        deconvolution,
+        per_power,
         aligned((threads, max(2 * nx, ny + ROW) * nz)),
         aligned(shape),
         aligned((nx, ny + ROW, nz + LANES)),

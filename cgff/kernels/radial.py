@@ -172,6 +172,11 @@ def _constants(cutoff: float, screening: Chebyshev, slope: Chebyshev) -> np.ndar
     return np.array([2 / cutoff**2, *force, *energy], np.float32)
 
 
+def force_series(constants: np.ndarray) -> np.ndarray:
+    """Those of Coulomb's `constants` that the force needs, highest power first."""
+    return constants[1 : 1 + _TERMS]
+
+
 @inlined
 def screened(r: Any, table: np.ndarray, start: int, constants: np.ndarray) -> tuple[Any, Any]:
     """U = c (1 / r - a polynomial in r^2): the short-range part of Ewald's sum, or a truncation."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from cgff.engines.choice import engine_on
+from cgff.engines.choice import engine_of_start
 from cgff.engines.engine import Engine
 from cgff.engines.platforms import EXTERNAL, Platform
 from cgff.engines.wording import wording
@@ -143,14 +143,14 @@ def _dynamics(finished: Finished) -> _Parts:
     )
     yield f" The simulation was run with cgff {cgff}, which builds on OpenMM {openmm}"
     yield from (reference("openmm"), ".")
-    used = list(dict.fromkeys((s["platform"], s.get("openmm_steps", False)) for s in starts))
-    for place, (name, openmm_steps) in enumerate(used):
+    used = list(dict.fromkeys((s["platform"], engine_of_start(s, model)) for s in starts))
+    for place, (name, engine) in enumerate(used):
         platform = Platform(name, "")
         opening = "The dynamics were"
         if len(used) > 1:
             opening = "After a restart, they were" if place else "At first, the dynamics were"
         yield f" {opening} integrated by "
-        yield from _integration(finished, engine_on(platform, model, openmm_steps), platform)
+        yield from _integration(finished, engine, platform)
 
 
 def _integration(finished: Finished, engine: type[Engine], platform: Platform) -> _Parts:

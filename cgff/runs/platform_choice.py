@@ -43,12 +43,14 @@ def faster_platform(
     A failure is not kept, since its cause may pass.
     """
     gpu = replace(gpu, is_provisional=False)
-    file = _file(gpu, forcefield, structure, ensemble)
+    start = structure.whole()
+    system = Interactions.of(forcefield, start.molecules, start.box).anchored(start.xyz, start.box)
+    file = _file(gpu, forcefield, system, ensemble)
     if rates := _remembered(file):
         source = f"as timed before; delete {file} to time them again"
     else:
         say(f"Checking {gpu.name} on this system, and timing it beside the CPU kernels, once.")
-        timed = _timed(gpu, forcefield, structure, ensemble)
+        timed = _timed(gpu, forcefield, start, system, ensemble)
         if isinstance(timed, str):
             reason = f"Platform: tuned CPU kernels, since {gpu.name} failed its check. {timed}"
             return replace(gpu.on_host(), message=reason)
@@ -79,11 +81,10 @@ def steps_per_second(engine: Engine, seconds: float) -> float:
 
 
 def _timed(
-    gpu: Platform, forcefield: ForceField, structure: Structure, ensemble: Ensemble
+    gpu: Platform, forcefield: ForceField, start: Structure, system: Interactions, ensemble: Ensemble
 ) -> tuple[float, float] | str:
     """The steps a second of the GPU and of the CPU kernels, or what is wrong with the GPU."""
-    start, cpu = structure.whole(), gpu.on_host()
-    system = Interactions.of(forcefield, start.molecules, start.box).anchored(start.xyz, start.box)
+    cpu = gpu.on_host()
     state = gentle_start(system, start.xyz, ensemble, cpu, 1)
 
     def rate(platform: Platform) -> float:
@@ -100,14 +101,15 @@ def _timed(
         return str(error)
 
 
-def _file(gpu: Platform, forcefield: ForceField, structure: Structure, ensemble: Ensemble) -> Path:
+def _file(gpu: Platform, forcefield: ForceField, system: Interactions, ensemble: Ensemble) -> Path:
     machine = host.node(), gpu.name, device_name(gpu), sorted(gpu.properties.items())
     threads, versions = (
-        gpu.threads or default_threads(len(structure)),
+        gpu.threads or default_threads(len(system)),
         (__version__, openmm.__version__),
     )
-    system = forcefield.definition.name, len(structure).bit_length(), ensemble.respa
-    key = repr((machine, threads, versions, system, ensemble.coupling is None))
+    work = forcefield.definition.name, len(system).bit_length(), ensemble.respa
+    by_openmm = bool(engine_on(gpu, system).obstacle(system, ensemble, gpu))
+    key = repr((machine, threads, versions, work, ensemble.coupling is None, by_openmm))
     return cache_folder() / "platforms" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, Self
 from zlib import crc32
 
-from cgff.engines.choice import engine_on, platform_for, restart_platform
+from cgff.engines.choice import engine_on, gpu_message, platform_for, restart_platform
 from cgff.engines.engine import Offer
 from cgff.engines.ensemble import Ensemble, without_solvent
+from cgff.engines.platforms import GPUS
 from cgff.engines.state import derived_seed
 from cgff.errors import InputError
 from cgff.model.interactions import Interactions
@@ -166,8 +167,7 @@ class Run:
         if self._stored:
             verify_folder(out)
         stack.enter_context(folder.locked(out))
-        if self._platform.is_provisional:
-            self._choose_platform()
+        has_gpu_kernels = self._platform.name in GPUS and self._choose_gpu_steps()
         stored = self._origin.to_store(self.study, self.forcefield) | self.forces.stored
         this_start = {
             "command": self._command,
@@ -178,6 +178,8 @@ class Run:
         }
         if self.resources.openmm_steps:
             this_start["openmm_steps"] = True
+        if has_gpu_kernels:
+            this_start["gpu_kernels"] = True
         if record_again or not stored["starts"]:
             folder.record_start(out, stored, this_start)
         elif stored != self._stored:
@@ -185,12 +187,24 @@ class Run:
         self.study = with_copies(self.study, stored, out)
         self._announce()
 
-    def _choose_platform(self) -> None:
-        main, say = self.main, self.listener.say
-        chosen = faster_platform(self._platform, self.forcefield, self.first, main.ensemble, say)
+    def _choose_gpu_steps(self) -> bool:
+        """Keep the GPU, or leave it for the CPU. Returns whether cgff's GPU kernels will run."""
+        main, chosen, first = self.main, self._platform, self.first
+        if self.resources.openmm_steps:
+            chosen = replace(chosen, needs_openmm="--openmm-steps is given")
+        elif main.protocol.pull or Offer.BIASES in self.study.needs:
+            chosen = replace(chosen, needs_openmm="the study has a bias")
+        if chosen.is_provisional:
+            say = self.listener.say
+            chosen = faster_platform(chosen, self.forcefield, first, main.ensemble, say)
         engine = engine_on(chosen, self.forcefield.definition, self.resources.openmm_steps)
+        if has_kernels := chosen.name in GPUS:
+            system = main.interactions(first, first)
+            obstacle = chosen.needs_openmm or engine.obstacle(system, main.ensemble, chosen)
+            chosen, has_kernels = replace(chosen, message=gpu_message(chosen, obstacle)), not obstacle
         self._platform, self.engine = chosen, engine
         self._main = replace(main, protocol=replace(main.protocol, engine=engine, platform=chosen))
+        return has_kernels
 
     def measure(self, on_simulate: Callable[[], object] = lambda: None) -> Findings:
         """Conduct the study in the `opened` folder, or extend it.

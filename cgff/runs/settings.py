@@ -202,9 +202,9 @@ class Resources(Options):
     threads: int | None = option(
         "By default, all that the system can use", least=1, most=MAX_THREADS
     )
-    openmm_steps: bool = option("With the CPU kernels, let OpenMM take every step", False)
+    openmm_steps: bool = option("Let OpenMM take every step, in place of cgff's kernels", False)
     device: str | None = option("Which GPU: a number from 0, or for OpenCL PLATFORM:DEVICE")
-    device_precision: str | None = option("On a GPU; usually mixed", choices=PRECISIONS)
+    device_precision: str | None = option("On a GPU; OpenMM takes any but single", choices=PRECISIONS)
     launcher: str | None = option(
         "For lammps or gromacs: what starts its ranks", example="'mpiexec -n 64'"
     )

@@ -1,14 +1,47 @@
-"""The OpenCL device that is the same GPU as that of an OpenMM platform."""
+"""The OpenCL device that is the same GPU as that of an OpenMM platform, and programs for it."""
 
 import os
+import warnings
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import openmm
 
 from cgff.engines.platforms import Platform
 
+NO_OPENCL = "OpenCL does not find this GPU"
 _VENDORS = {"CUDA": 0x10DE, "HIP": 0x1002}  # PCI vendor IDs
+
+
+def compiled(device: Any, source: str, constants: Mapping[str, object]) -> Any:
+    """The program of this source, with these names defined ahead of it."""
+    defined = "".join(f"#define {name} {_literal(value)}\n" for name, value in constants.items())
+    return _program(device, defined + source)
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_literal, value))
+    if isinstance(value, float):
+        return f"({value:.9e}f)"
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+@cache
+def _context(device: Any) -> Any:
+    import pyopencl as cl
+
+    return cl.Context([device])
+
+
+@cache
+def _program(device: Any, source: str) -> Any:
+    import pyopencl as cl
+
+    with warnings.catch_warnings(action="ignore", category=cl.CompilerWarning):
+        return cl.Program(_context(device), source).build(["-cl-denorms-are-zero"])
 
 
 def opencl_device(platform: Platform) -> Any:

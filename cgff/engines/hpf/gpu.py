@@ -14,7 +14,7 @@ from cgff import units
 from cgff.engines.engine import Engine, Work
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.gpu.context import check_forces
-from cgff.engines.gpu.opencl import opencl_device
+from cgff.engines.gpu.opencl import NO_OPENCL, compiled, opencl_device
 from cgff.engines.hpf.field import FieldEngine, FieldKernelEngine
 from cgff.engines.platforms import Platform
 from cgff.engines.state import State, Stress, derived_seed
@@ -42,15 +42,20 @@ class DeviceFieldEngine(FieldEngine):
     def __new__(
         cls, interactions: Interactions, ensemble: Ensemble, platform: Platform, *rest: Any
     ) -> Any:
-        fits = max(map(len, interactions.species)) <= _GROUP
-        if fits and is_field_alone(interactions) and opencl_device(platform) is not None:
+        if not (reason := cls.obstacle(interactions, ensemble, platform)):
             return super().__new__(cls)
         warnings.warn(
-            "This field is renewed on the host, since it has pair forces, other bonded forms or "
-            "large molecules, or there is no OpenCL. --platform tuned is likely to be faster.",
+            f"This field is renewed on the host, since {reason}. "
+            "--platform tuned is likely to be faster.",
             stacklevel=2,
         )
         return FieldEngine(interactions, ensemble, platform, *rest)
+
+    @classmethod
+    def obstacle(cls, system: Interactions, ensemble: Ensemble, platform: Platform) -> str | None:
+        if max(map(len, system.species)) > _GROUP or not is_field_alone(system):
+            return "the system has pair forces, other bonded forms or large molecules"
+        return platform.needs_openmm or (NO_OPENCL if opencl_device(platform) is None else None)
 
     @classmethod
     def warmed(
@@ -64,26 +69,21 @@ class DeviceFieldEngine(FieldEngine):
         system, ensemble, self.respa = self.interactions, self.ensemble, self.ensemble.respa
         self._integrator(1)  # It refuses what a field cannot have.
         self._cl, self._sides, self._key = cl, system.box.diagonal(), derived_seed(self._seed) << 32
-        self._queue = cl.CommandQueue(cl.Context([opencl_device(self.platform)]))
-        numbers = {
-            "TIMESTEP": ensemble.timestep,
-            "CHANCE": -np.expm1(-ensemble.friction * ensemble.timestep),
+        sides = ", ".join(f"{side:.9e}f" for side in self._sides)
+        defined = dict(zip(("NX", "NY", "NZ"), system.grid, strict=True)) | {
+            **{name: number for number, name in enumerate(_FORMS)},
+            "NEAREST": self._field.interpolation == NEAREST,
+            "TYPES": len(system.type_names),
+            "GROUP": _GROUP,
+            "SIDES": f"((float3)({sides}))",
+            "TIMESTEP": float(ensemble.timestep),
+            "CHANCE": -np.expm1(-float(ensemble.friction) * ensemble.timestep),
             "THERMAL_ENERGY": units.BOLTZMANN * ensemble.temperature,
             "LONGEST_STEP": LONGEST_STEP,
         }
-        defined = dict(zip(("NX", "NY", "NZ"), system.grid, strict=True)) | {
-            **{name: number for number, name in enumerate(_FORMS)},
-            "NEAREST": int(self._field.interpolation == NEAREST),
-            "TYPES": len(system.type_names),
-            "GROUP": _GROUP,
-            "SIDES": f"((float3)({', '.join(f'{side:.9e}f' for side in self._sides)}))",
-            **{name: f"{value:.9e}f" for name, value in numbers.items()},
-        }  # fmt: skip
-        source = "".join(f"#define {name} {value}\n" for name, value in defined.items())
-        source += files(__package__).joinpath("field.cl").read_text("utf-8")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cl.CompilerWarning)
-            program = cl.Program(self._queue.context, source).build()
+        source = files(__package__).joinpath("field.cl").read_text("utf-8")
+        program = compiled(opencl_device(self.platform), source, defined)
+        self._queue = cl.CommandQueue(program.context)
         self._kernel = {kernel.function_name: kernel for kernel in program.all_kernels()}
         self._shape = len(system.type_names), *system.grid
         chi, stiffness = self._field.coupling(system.type_names)

@@ -44,6 +44,14 @@ _SORTED_STEPS = 16  # Fewer would not repay the sorting.
 _NO_BATH = Bath(Thermostat(0.0, 0.0, 0.0, 0), AT_REST, 1, 1, 1, SKIN)
 
 
+def measures_kinetic(system: Interactions, respa: RespaSchedule) -> bool:
+    """Far kicks heat stiff bonds slightly, so the kinetic pressure is not exactly NkT / V.
+
+    In a solvent-free bilayer the difference would act as a tension, so it is measured.
+    """
+    return respa.far > 1 and all(molecule.is_lipid for molecule in system.species)
+
+
 class Driver:
     """Not for use by two threads at once. A box is its three vectors, or its three sides."""
 
@@ -54,9 +62,7 @@ class Driver:
         self.threads = threads = threads or default_threads(len(system))
         self._pool, self._builder = ThreadPool(threads), ModelBuilder(system, threads, respa)
         self._self_energy, self._capacity = system.self_energy, _ENTRIES_PER_BEAD
-        # Far kicks heat stiff bonds slightly, so the kinetic pressure is not exactly NkT / V.
-        # In a solvent-free bilayer the difference would act as a tension, so it is measured.
-        self._measures_kinetic = respa.far > 1 and all(m.is_lipid for m in system.species)
+        self._measures_kinetic = measures_kinetic(system, respa)
         self.site_lines: list[Lines] = []  # Of the last evaluation.
         molecules, gathered = laid_out(system, self._builder.kinds, threads)
         self._molecules = molecules

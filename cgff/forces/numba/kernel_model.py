@@ -32,21 +32,31 @@ _SPARE_POINTS = 16 * LANES  # For reading ahead, and for the search's work space
 
 
 class ModelBuilder:
-    """To the kernels, beads of one type with different charges are of different `kinds`."""
+    """To the kernels, beads of one type with different charges are of different `kinds`.
+
+    `types` and `kind_charges` are those of each kind. `alpha` is Ewald's.
+    """
 
     def __init__(self, system: Interactions, threads: int, respa: RespaSchedule) -> None:
         self._system, self._threads, self._respa = system, threads, respa
         self._charges = system.charges * units.COULOMB**0.5
         self._meshed = self._charges * (system.coulomb == EWALD)
         self.has_mesh = bool(system.smooth or self._meshed.any())
-        self._alpha = (system.ewald_alpha_cutoff or _EWALD_SPLIT) / system.cutoff
+        self.alpha = (system.ewald_alpha_cutoff or _EWALD_SPLIT) / system.cutoff
         self._spacing = (
             _FINE_SPACING if system.ewald_alpha_cutoff else _MESH_SPACING
-        ) / self._alpha
-        self._tabulated = system.has_tables or system.has_cohesion
+        ) / self.alpha
+        self.is_tabulated = system.has_tables or system.has_cohesion
         self._rows = padded(len(system) + 1, ROW)
         kinds, self.kinds = np.unique(system.types + 1j * self._charges, return_inverse=True)
-        self._types, self._kind_charges = kinds.real.astype(int), kinds.imag
+        self.types, self.kind_charges = kinds.real.astype(int), kinds.imag
+
+    @property
+    def coulomb_constants(self) -> np.ndarray:
+        system = self._system
+        if system.coulomb == EWALD:
+            return radial.ewald_constants(system.cutoff, self.alpha)
+        return radial.truncation_constants(system.cutoff, system.coulomb_polynomial)
 
     def mesh_shape(self, box: np.ndarray) -> tuple[int, int, int]:
         if smooth := self._system.smooth:
@@ -58,17 +68,14 @@ class ModelBuilder:
         if terms := self._system.filtered:
             return make_filtered(self._system.types, terms, self.mesh_shape(box), self._threads)
         exclusions, shape = self._system.exclusions, self.mesh_shape(box)
-        return make_mesh(self._meshed, exclusions, shape, self._alpha, self._threads)
+        return make_mesh(self._meshed, exclusions, shape, self.alpha, self._threads)
 
     def model(self, box: np.ndarray, blocks: Blocks, capacity: int) -> Model:
         """With `capacity` entries in the lists for each bead."""
-        system, threads, charges = self._system, self._threads, self._kind_charges
-        if system.coulomb == EWALD:
-            constants = radial.ewald_constants(system.cutoff, self._alpha)
-        else:
-            constants = radial.truncation_constants(system.cutoff, system.coulomb_polynomial)
+        system, threads, charges = self._system, self._threads, self.kind_charges
+        constants = self.coulomb_constants
         charged = self._neighbours(np.flatnonzero(self._charges), capacity)
-        idle = (system.field or system.smooth) and not (self._tabulated or system.pairs.any())
+        idle = (system.field or system.smooth) and not (self.is_tabulated or system.pairs.any())
         mesh, biases = self.mesh(box), kernel_biases(system, threads)
         return Model(
             pairs=self._short_range(
@@ -88,7 +95,7 @@ class ModelBuilder:
 
     def _neighbours(self, beads: np.ndarray, capacity: int) -> Neighbours:
         entries = padded(capacity * (len(beads) // self._threads + LANES))
-        kinds, exclusions = len(self._types), self._system.exclusions
+        kinds, exclusions = len(self.types), self._system.exclusions
         return empty_neighbours(beads, self._rows, kinds, exclusions, self._threads, entries)
 
     def _marks(self, blocks: Blocks, mesh: Mesh | Filtered, biases: Biases) -> Marks:
@@ -111,7 +118,7 @@ class ModelBuilder:
     def _pairs(
         self, near: Neighbours, table: np.ndarray, constants: np.ndarray, near_cutoff: float
     ) -> Pairs:
-        kinds, threads = len(self._types), self._threads
+        kinds, threads = len(self.types), self._threads
         blocks = np.zeros((kinds, kinds, BLOCKS * ROW))
         blocks[..., : table.shape[2]] = table
         return Pairs(
@@ -126,8 +133,8 @@ class ModelBuilder:
         )
 
     def _short_range(self, near: Neighbours) -> Pairs | Tables:
-        system, respa, by_kind = self._system, self._respa, np.ix_(self._types, self._types)
-        if self._tabulated:
+        system, respa, by_kind = self._system, self._respa, np.ix_(self.types, self.types)
+        if self.is_tabulated:
             (whole, starts, reaches), cells = system.cubics, near_cells(system, respa)
             inner = near_cubics(system.cubics, cells)
             rows = np.stack([inner, whole, inner + (whole - inner) * (respa.far // respa.near)])
