@@ -31,11 +31,13 @@ class Record:
         folder: That with its files.
         ensemble: Its conditions.
         checkpoint: Its initial structure and its last state.
+        cores: Those that share the frames in `analyse`.
     """
 
     folder: Path
     ensemble: Ensemble
     checkpoint: Checkpoint
+    cores: int = 1
 
     @property
     def duration(self) -> float:
@@ -126,7 +128,7 @@ class Record:
         """Run the `analyses` on every frame, in one pass, and return their findings."""
         from cgff.analysis.frames import view
 
-        return view.run(self.structure, self.frames(), *analyses)
+        return view.run(self.structure, self.frames(), *analyses, cores=self.cores)
 
     def with_basics(self, *analyses: "Analysis") -> Findings:
         """As `analyse`, with the area per lipid and the thickness added."""

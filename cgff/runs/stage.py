@@ -11,6 +11,7 @@ from cgff.engines.ensemble import Ensemble
 from cgff.engines.start import gentle_start
 from cgff.engines.state import Stress
 from cgff.errors import InputError, SimulationError
+from cgff.forces.numba.state import available_cores
 from cgff.frame import Frame
 from cgff.geometry.boxes import box_size, check_box
 from cgff.io import write_structure
@@ -70,7 +71,8 @@ class Stage:
         ensemble = self.ensemble
         if schedule := self.protocol.schedule:
             ensemble = replace(ensemble, temperature=schedule.at(checkpoint.state.count - 1))
-        record = Record(self.folder, ensemble, checkpoint)
+        cores = self.protocol.platform.threads or available_cores()
+        record = Record(self.folder, ensemble, checkpoint, cores)
         write_structure(self.folder / FINAL, record.structure)
         return record
 

@@ -12,6 +12,7 @@ from closure import bowl
 import cgff
 from cgff.analysis.frames import view
 from cgff.analysis.mechanics import undulation
+from cgff.forces.numba.state import available_cores
 from cgff.io.trajectories.frames import read_frames
 from segmented import grid
 from segmented.store import Store
@@ -56,7 +57,8 @@ def _spectra(result: cgff.Result) -> Tables:
 def _spectra_on_a_grid_too(result: cgff.Result) -> Tables:
     structure = result.structure()
     frames = read_frames(result.trajectory_file, structure)
-    on_grid = view.run(structure, frames, grid.GridSpectra(structure.lipid_count))
+    spectra = grid.GridSpectra(structure.lipid_count)
+    on_grid = view.run(structure, frames, spectra, cores=available_cores())
     return _spectra(result) | on_grid.tables
 
 

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cgff.analysis.frames.ahead import prepared
 from cgff.analysis.frames.buried import find_leaflets
@@ -197,11 +198,13 @@ def run(
     boxes, rotated, ice = Series(3), False, Ice(structure)
     if not any(getattr(each, "allows_frozen_solvent", False) for each in analyses):
         frames = ice.without(_checked(structure, frames))
-    for view in views(structure, frames, list(measures), cores if structure.lipid_count else 1):
-        boxes.add(view.time, view.box.diagonal())
-        rotated = view.rotated
-        for analysis in analyses:
-            analysis.add(view)
+    # A frame's products are small. On a busy machine, BLAS' threads make them ten times slower.
+    with threadpool_limits(limits=1, user_api="blas"):
+        for view in views(structure, frames, list(measures), cores if structure.lipid_count else 1):
+            boxes.add(view.time, view.box.diagonal())
+            rotated = view.rotated
+            for analysis in analyses:
+                analysis.add(view)
     findings = Findings()
     for analysis in analyses:
         if ice.is_partial and hasattr(analysis, "frames_were_dropped"):
