@@ -1,8 +1,9 @@
 """Check and time a machine with a GPU or many cores, and write a table of the results.
 
-On the GPU: each model's forces against the CPU kernels, a short bilayer's area and temperature, a
-restart, and the speed beside OpenMM's own on a Lennard-Jones liquid. On the CPU: the speed for each
-number of threads. No row is begun once the time is spent. It ends with status 1 if a check fails.
+The checks: each model's forces against the CPU kernels, a short bilayer's area and temperature, and
+a restart. The threads: the CPU's speed for each number of them. The sizes: the GPU kernels' speed,
+beside that of OpenMM's steps. No row is begun once the time is spent. It ends with status 1 if a
+check fails.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -24,11 +26,13 @@ from timing import CORES, cgff_command, machine
 
 import cgff
 from cgff.engines.gpu.context import FORCE_TOLERANCE, force_error
+from cgff.engines.openmm import OpenMMEngine
 from cgff.engines.platforms import GPUS, Platform, choose_platform, device_name
 from cgff.engines.single_point import single_point
 from cgff.runs.platform_choice import steps_per_second
 
 MODELS = {"martini": "DPPC", "spica": "DOPC", "sdk": "DMPC", "wang-deserno": "POPC", "hpf": "DPPC"}
+PARTS = "checks", "threads", "sizes"
 # The area of 128 lipids varies by about 1.5 % from frame to frame, so these find only gross faults.
 AREA_TOLERANCE, TEMPERATURE_TOLERANCE, SAMPLES = 0.04, 0.02, 20
 
@@ -42,9 +46,9 @@ def bilayer(model: str) -> Warm:
 
 
 @cache
-def sized(beads: int) -> Warm:
-    copies = max(beads / len(bilayer("martini").structure), 1)
-    return bilayer("martini").tiled(side := round(copies**0.5), round(copies / side))
+def sized(model: str, beads: int) -> Warm:
+    copies = max(beads / len(bilayer(model).structure), 1)
+    return bilayer(model).tiled(side := round(copies**0.5), round(copies / side))
 
 
 def forces(gpu: Platform, model: str) -> Result:
@@ -53,8 +57,11 @@ def forces(gpu: Platform, model: str) -> Result:
         single_point(system.forcefield, system.structure, each).forces
         for each in (gpu, gpu.on_host())
     )
-    error = force_error(found, expected)
-    return f"within {error:.0e} of the CPU kernels'", error < FORCE_TOLERANCE
+    engine = system.engine(gpu)
+    assert isinstance(engine, OpenMMEngine)
+    ours, theirs = force_error(engine.forces(), expected), force_error(found, expected)
+    text = f"the run's within {ours:.0e} of the CPU kernels', and OpenMM's within {theirs:.0e}"
+    return text, max(ours, theirs) < FORCE_TOLERANCE
 
 
 def averages(gpu: Platform, steps: int) -> Result:
@@ -88,16 +95,20 @@ def restart(platform: Platform) -> Result:
     return f"{len(first)} frames, extended to {len(second)}", kept and abs(heating) < 0.1
 
 
-def speed(platform: Platform, beads: int, seconds: float) -> Result:
-    system = sized(beads)
+def speed(platform: Platform, model: str, beads: int, seconds: float) -> Result:
+    system = sized(model, beads)
     rate = steps_per_second(system.engine(platform), seconds)
     days = rate * system.ensemble.timestep * 86.4
-    return f"{days:,.0f} ns/day, {rate:,.0f} steps/s, for {len(system.structure):,} beads", None
+    found = f"{days:,.0f} ns/day, {rate:,.0f} steps/s, for {len(system.structure):,} beads"
+    if platform.name in GPUS:
+        other = steps_per_second(system.engine(replace(platform, needs_openmm="timed")), seconds)
+        found += f"; {rate / other:.1f} times OpenMM's {other:,.0f} steps/s"
+    return found, None
 
 
 def liquid(gpu: Platform, beads: int, seconds: float) -> Result:
     """With the size, the density and the cutoff of Martini's water."""
-    side, spacing = round(len(sized(beads).structure) ** (1 / 3)), 0.5
+    side, spacing = round(len(sized("martini", beads).structure) ** (1 / 3)), 0.5
     system, force = openmm.System(), openmm.NonbondedForce()
     for _ in range(side**3):
         system.addParticle(72)
@@ -122,28 +133,32 @@ def liquid(gpu: Platform, beads: int, seconds: float) -> Result:
 def rows(
     platform: Platform, asked: argparse.Namespace
 ) -> Iterator[tuple[str, Callable[[], Result]]]:
-    gpu, sizes = platform.name in GPUS, asked.beads
-    if gpu:
+    gpu, sizes, seconds = platform.name in GPUS, asked.beads, asked.seconds
+    if gpu and "checks" in asked.parts:
         for model in asked.models:
             yield f"Forces of `{model}`", partial(forces, platform, model)
         yield (
             f"Area and temperature in {asked.steps:,} steps",
             partial(averages, platform, asked.steps),
         )
-    yield "Restart", partial(restart, platform)
-    for threads in sorted({CORES, *(n for n in (1, 2, 4, 8, 16, 32, 64) if n < CORES)}):
+    if "checks" in asked.parts:
+        yield "Restart", partial(restart, platform)
+    counts = sorted({CORES, *(n for n in (1, 2, 4, 8, 16, 32, 64) if n < CORES)})
+    for threads in counts if "threads" in asked.parts else ():
         cpu, middle = choose_platform("tuned", threads=threads), sizes[len(sizes) // 2]
-        yield f"`martini`, `--threads {threads}`", partial(speed, cpu, middle, asked.seconds)
-    for beads in sizes:
-        yield f"`martini` on {platform.name}", partial(speed, platform, beads, asked.seconds)
+        yield f"`martini`, `--threads {threads}`", partial(speed, cpu, "martini", middle, seconds)
+    for beads in sizes if "sizes" in asked.parts else ():
+        for model in ("spica", "martini"):
+            yield f"`{model}` on {platform.name}", partial(speed, platform, model, beads, seconds)
         if gpu:
-            yield "OpenMM's Lennard-Jones liquid", partial(liquid, platform, beads, asked.seconds)
+            yield "OpenMM's Lennard-Jones liquid", partial(liquid, platform, beads, seconds)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--platform", default="auto")
     parser.add_argument("--out", type=Path, default=Path("machine.md"))
+    parser.add_argument("--parts", nargs="+", default=PARTS, choices=PARTS)
     parser.add_argument("--models", nargs="+", default=list(MODELS), choices=MODELS)
     parser.add_argument("--beads", nargs="+", type=int, default=[4000, 50_000, 500_000])
     parser.add_argument("--steps", type=int, default=40_000, help="of the short bilayer")

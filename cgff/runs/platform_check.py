@@ -91,13 +91,16 @@ def _check(platform: Platform, forcefield: ForceField, lipids: int, seconds: flo
 
 
 def _timed(stage: Stage, first: Record, seconds: float) -> tuple[Record, float]:
-    """The steps a second of the last of some ever longer stretches, each of one frame."""
+    """The steps a second of the last of some ever longer stretches, each of one frame.
+
+    The first does not count, since a GPU compiles in it.
+    """
     steps, done, spent = _FRAME_STEPS, _FRAME_STEPS, first.checkpoint.seconds
     while True:
         stage = replace(stage, frame_steps=done + steps)
         record = stage.run(lambda: first.structure, Goal(done + steps), lambda _: None)
         took, spent = record.checkpoint.seconds - spent, record.checkpoint.seconds
         done += steps
-        if took > seconds / 2:
+        if took > seconds / 2 and steps > _FRAME_STEPS:
             return record, steps / took
-        steps *= int(min(seconds / took, _MOST_GROWTH))
+        steps *= int(np.clip(seconds / took, 2, _MOST_GROWTH))

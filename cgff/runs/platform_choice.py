@@ -81,7 +81,11 @@ def steps_per_second(engine: Engine, seconds: float) -> float:
 
 
 def _timed(
-    gpu: Platform, forcefield: ForceField, start: Structure, system: Interactions, ensemble: Ensemble
+    gpu: Platform,
+    forcefield: ForceField,
+    start: Structure,
+    system: Interactions,
+    ensemble: Ensemble,
 ) -> tuple[float, float] | str:
     """The steps a second of the GPU and of the CPU kernels, or what is wrong with the GPU."""
     cpu = gpu.on_host()

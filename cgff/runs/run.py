@@ -201,7 +201,10 @@ class Run:
         if has_kernels := chosen.name in GPUS:
             system = main.interactions(first, first)
             obstacle = chosen.needs_openmm or engine.obstacle(system, main.ensemble, chosen)
-            chosen, has_kernels = replace(chosen, message=gpu_message(chosen, obstacle)), not obstacle
+            chosen, has_kernels = (
+                replace(chosen, message=gpu_message(chosen, obstacle)),
+                not obstacle,
+            )
         self._platform, self.engine = chosen, engine
         self._main = replace(main, protocol=replace(main.protocol, engine=engine, platform=chosen))
         return has_kernels

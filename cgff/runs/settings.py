@@ -204,7 +204,9 @@ class Resources(Options):
     )
     openmm_steps: bool = option("Let OpenMM take every step, in place of cgff's kernels", False)
     device: str | None = option("Which GPU: a number from 0, or for OpenCL PLATFORM:DEVICE")
-    device_precision: str | None = option("On a GPU; OpenMM takes any but single", choices=PRECISIONS)
+    device_precision: str | None = option(
+        "On a GPU; OpenMM takes any but single", choices=PRECISIONS
+    )
     launcher: str | None = option(
         "For lammps or gromacs: what starts its ranks", example="'mpiexec -n 64'"
     )

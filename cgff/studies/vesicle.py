@@ -120,8 +120,8 @@ def _two_vesicles(structure: Structure) -> list[np.ndarray]:
 def _single(record: Record) -> Findings:
     start, stride = record.checkpoint.start, math.ceil(len(record.times) / _MOST_SHAPES)
     is_open = find_aggregates(start)[0].shape in _OPEN
-    closure = [Closure()] if is_open else []
-    analyses = *closure, Vesicles(start), RadialProfile(start), Aggregates(stride)
+    analyses: list[view.Analysis] = [Closure()] if is_open else []
+    analyses += Vesicles(start), RadialProfile(start), Aggregates(stride)
     findings = view.run(start, record.frames(), *analyses, cores=record.cores)
     findings.snapshots.append(("Cut in half", far_half(record.structure)))
     del findings.observables["porous_bilayer_time"]

@@ -72,13 +72,18 @@ def test_the_main_job(cgff, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_run_on_opencl(cgff, tmp_path, brief_start):
+@pytest.mark.parametrize(
+    ("option", "said"),
+    [("", "cgff's GPU kernels take the steps"), ("--openmm-steps", "OpenMM takes the steps")],
+)
+def test_a_run_on_opencl(cgff, tmp_path, brief_start, option, said):
     needs("OpenCL")
     write_structure(tmp_path / "start.pdb", membrane()[1])
-    assert (
-        cgff("run bilayer --model spica --from start.pdb --steps 20 --platform opencl --out .")[0]
-        == 0
-    )
+    words = "run bilayer --model spica --from start.pdb --steps 20 --platform opencl --out ."
+    status, *printed = cgff(f"{words} {option}")
+    assert status == 0 and said in "".join(printed)
+    (start,) = json.loads((tmp_path / "settings.json").read_text("utf-8"))["starts"]
+    assert start.get("gpu_kernels", False) == (not option)
     assert results(tmp_path)["performance"]["platform"] == "OpenCL"
     start = analyze(
         built := membrane()[1], [Frame(0.0, built.xyz, built.box)], analyses="thickness"

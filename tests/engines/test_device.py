@@ -1,4 +1,4 @@
-"""The GPU path, through whatever OpenCL there is."""
+"""OpenMM's steps and the density field on a GPU, through whatever OpenCL there is."""
 
 from collections import Counter
 from dataclasses import replace
@@ -29,7 +29,8 @@ BATH = Ensemble(325, 0.03, 5.0)
 def on_device(system, ensemble):
     needs("OpenCL")
     interactions, platform = interactions_of(*system[:2]), choose_platform("OpenCL", threads=1)
-    return engine_on(platform, interactions)(interactions, ensemble, platform, system[2], 1)
+    engine = engine_on(platform, interactions, openmm_steps=not interactions.has_frozen_field)
+    return engine(interactions, ensemble, platform, system[2], 1)
 
 
 @cache

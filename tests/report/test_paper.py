@@ -88,10 +88,12 @@ def test_the_methods_follow_each_platform_that_the_run_used(folder):
     def restarted(stored):
         first = stored["starts"][0]
         stored["starts"] += [first | {"platform": name} for name in ("CUDA", "gromacs")]
+        stored["starts"].append(first | {"platform": "CUDA", "gpu_kernels": True})
 
     edit(folder / "settings.json", restarted)
     _, *parts = re.split("integrated by", (written(folder) / "methods.txt").read_text("utf-8"))
-    kernels, cuda, gromacs = parts
+    kernels, cuda, gromacs, gpu_kernels = parts
+    assert "GPU kernels" in gpu_kernels and "Langevin piston" in gpu_kernels
     assert "Langevin piston" in kernels and "r-RESPA" in kernels
     assert "CUDA" in cuda and "Monte Carlo barostat" in cuda
     assert "time step of 10 fs" in gromacs and "stochastic cell rescaling" in gromacs

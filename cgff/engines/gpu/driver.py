@@ -25,7 +25,6 @@ from cgff.model.respa import RespaSchedule
 _SOURCES = "layout", "piston", "bonded", "mesh", "cells", "pairs", "stepping"
 _CELL = np.array([1 / 6, 1 / 2, 1 / 2])  # Its least sides, in cutoffs.
 _CELLS_PER_BEAD = 8  # At most. A box of vacuum gets larger ones.
-_PARTS = 8
 
 
 class DeviceDriver:
@@ -36,8 +35,7 @@ class DeviceDriver:
         self.sides, self.rates = system.box.diagonal().copy(), np.zeros(3)
         self._beads, bonded = beads_of(system, builder.kinds), bonded_tables(system)
         pairs, self._groups = pair_tables(system, respa, builder), len(bonded.groups) - 1
-        self._parts = _PARTS
-        constants = pairs.constants | {"PARTS": self._parts, "LONGEST_STEP": LONGEST_STEP}
+        constants = pairs.constants | {"LONGEST_STEP": LONGEST_STEP}
         constants |= {name: value for name, value in vars(layout).items() if type(value) is int}
         constants |= {n.upper().replace(" ", "_"): i for i, n in enumerate(FORMS) if n[0].isalpha()}
         folder = files(__package__) / "source"
@@ -58,6 +56,7 @@ class DeviceDriver:
         self._put(**bonded._asdict(), coefficients=pairs.coefficients, cubics=pairs.cubics)
         self._put(charges=builder.kind_charges.astype(np.float32), quantiles=quantiles())
         self._put(sorted=np.zeros((len(system) + 1, 4), np.uint32))
+        self._put(neighbours=np.zeros((layout.LISTED + 1, len(system)), np.int32))
 
     def _put(self, **arrays: np.ndarray) -> None:
         """Fill the buffers that the kernels' arguments of these names point to."""
@@ -120,7 +119,7 @@ class DeviceDriver:
                 counts=np.zeros(cells, np.int32),
                 starts=np.zeros(cells + np.array([1, 0, 0]), np.int32),
                 density=np.zeros(points, np.int32),
-                mesh=np.zeros(2 * points, np.float32),
+                mesh=np.zeros(3 * points, np.float32),
                 axes=np.concatenate([*axes, [0]], dtype=np.float32),
             )
 
@@ -147,18 +146,19 @@ class DeviceDriver:
         return call
 
     def _launch(self, schedule: np.ndarray) -> None:
-        """The mesh's planes are the first work-groups of three kernels."""
+        """The mesh's tiles are the first work-groups of three kernels."""
         (cells, mesh), beads, queue = self._grids.tolist(), len(self._system), self._queue
-        launches = {  # The work-items of a group, the planes, and the other work-items.
-            "place_rows": (layout.SORTING_GROUP, mesh[0], cells[1] * cells[2]),
-            "sort_beads": (layout.SORTING_GROUP, mesh[1], beads),
-            "pairs": (layout.PAIR_GROUP, mesh[0], beads * self._parts),
+        of_x, of_y = (planes * mesh[2] // layout.TILE for planes in mesh[:2])
+        launches = {  # The work-items of a group, the tiles, and the other work-items.
+            "place_rows": (layout.SORTING_GROUP, of_x, cells[1] * cells[2] * layout.ROW_PARTS),
+            "sort_beads": (layout.SORTING_GROUP, of_y, beads),
+            "pairs": (layout.PAIR_GROUP, of_x, beads * layout.PARTS),
             "take_steps": (layout.GROUP, 0, self._groups * layout.GROUP),
         }
         by_slot = [
             [
-                (queue, kernels[name], ((planes + -(-items // group)) * group,), (group,))
-                for name, (group, planes, items) in launches.items()
+                (queue, kernels[name], ((tiles + -(-items // group)) * group,), (group,))
+                for name, (group, tiles, items) in launches.items()
             ]
             for kernels in self._kernels
         ]

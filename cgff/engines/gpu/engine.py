@@ -34,6 +34,8 @@ class DeviceKernelEngine(DeviceEngine):
     """Where the kernels cannot take a system, this class makes a DeviceEngine in its own place."""
 
     _in_groups = False
+    _state: State | None  # As last read, until the next step.
+    _step: int
 
     def __new__(
         cls, interactions: Interactions, ensemble: Ensemble, platform: Platform, *rest: Any
@@ -75,8 +77,7 @@ class DeviceKernelEngine(DeviceEngine):
         device, moving = self._device, np.array(self.ensemble.strain_groups[:3]) >= 0
         device.sides, device.rates = state.box.diagonal().copy(), state.box_rates[:3] * moving
         device.load(state.xyz, state.velocities)
-        self._step: int = state.step
-        self._state: State | None = None
+        self._step, self._state = state.step, None
 
     @property
     def clock(self) -> tuple[int, int]:

@@ -37,6 +37,7 @@ def intervals(bath: Bath, first: int, steps: int) -> np.ndarray:
     rows["flags"] = in_phase * (layout.ENDS_CYCLE + layout.COUNTS_CYCLE * (starts - far >= first))
     rows["flags"][:-1] |= is_far[1:] * (layout.BINS | layout.SPREADS)
     rows["flags"][0] |= layout.BINS
+    rows["flags"] |= (~is_far & (np.cumsum(is_far) > 0)) * layout.HAS_LISTS
 
     keys = splitmix.py_func(thermostat.key, -1 - starts)
     rows["closing"] = _drift(piston, rows["before"] / 2, keys)

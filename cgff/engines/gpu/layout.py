@@ -4,10 +4,13 @@ import numpy as np
 
 TICKS = 2.0**32
 GROUP = 128  # Work-items that take whole molecules through their bonded steps,
-SORTING_GROUP = PAIR_GROUP = 256
+SORTING_GROUP = PAIR_GROUP = 256  # and those of the other kernels' groups.
+PARTS, ROW_PARTS = 8, 32  # Work-items that share a bead's pairs, and a row of cells.
+TILE = 8  # It divides the mesh along z.
+LISTED = 80  # Near neighbours of a bead, at most.
 MOST_BEADS, MOST_KINDS, LARGEST_MOLECULE = 2**24, 2**8, 64
 
-ENDS_CYCLE, COUNTS_CYCLE, BINS, SPREADS = 1, 2, 4, 8  # Flags of an interval.
+ENDS_CYCLE, COUNTS_CYCLE, BINS, SPREADS, HAS_LISTS = 1, 2, 4, 8, 16  # Flags of an interval.
 UNSTABLE, BOX_TOO_SMALL = 1, 2  # Failures.
 
 

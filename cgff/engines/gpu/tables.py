@@ -82,7 +82,7 @@ def bonded_tables(system: Interactions) -> Bonded:
 
 
 def _group_starts(system: Interactions) -> np.ndarray:
-    """A work-group has whole molecules, with a work-item for each bead, and for each term if it can.
+    """A work-group has whole molecules, and a work-item for each bead and, if it can, each term.
 
     The number of beads comes last.
     """

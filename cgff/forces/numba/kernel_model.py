@@ -43,9 +43,7 @@ class ModelBuilder:
         self._meshed = self._charges * (system.coulomb == EWALD)
         self.has_mesh = bool(system.smooth or self._meshed.any())
         self.alpha = (system.ewald_alpha_cutoff or _EWALD_SPLIT) / system.cutoff
-        self._spacing = (
-            _FINE_SPACING if system.ewald_alpha_cutoff else _MESH_SPACING
-        ) / self.alpha
+        self._spacing = (_FINE_SPACING if system.ewald_alpha_cutoff else _MESH_SPACING) / self.alpha
         self.is_tabulated = system.has_tables or system.has_cohesion
         self._rows = padded(len(system) + 1, ROW)
         kinds, self.kinds = np.unique(system.types + 1j * self._charges, return_inverse=True)

@@ -69,6 +69,9 @@ float3 sum_of(global const long *sums) {
 void add_sums(global long *sums, local const float4 *parts, int count) {
     int own = get_local_id(0);
     float total = 0;
-    for (int n = 0; n < (own < 4 ? count : 0); n++) total += ((local const float *)parts)[4 * n + own];
+    if (own < 4) {
+#pragma unroll 16
+        for (int n = 0; n < count; n++) total += ((local const float *)parts)[4 * n + own];
+    }
     if (total != 0) atom_add(sums + own, convert_long_sat_rte(total * SUM_UNIT));
 }

@@ -1,5 +1,6 @@
-// Smooth particle-mesh Ewald with Hartley matrices, as in kernels/mesh.py. A work-group takes a plane.
-// `mesh` holds two grids. `axes` holds, for each axis, its matrix and then its deconvolution.
+// Smooth particle-mesh Ewald with Hartley matrices, as in kernels/mesh.py. A work-group
+// takes a tile: TILE points along z of one plane. `mesh` holds three grids: the potential, the modes
+// and work space. `axes` holds, for each axis, its matrix and then its deconvolution.
 
 #define CHARGE_UNIT 1048576.0f
 
@@ -46,56 +47,61 @@ global const float *along_y(global const float *axes, int4 n) { return axes + n.
 
 global const float *along_z(global const float *axes, int4 n) { return along_y(axes, n) + n.y * (n.y + 1); }
 
-// One mode of a line, whose points are `stride` apart. Each axis has a multiple of four.
-float transformed(global const float *line, int stride, global const float *matrix, int size, int mode) {
+int points(int4 n) { return n.x * n.y * n.z; }
+
+int tiles(int planes, int4 n) { return planes * (n.z / TILE); }
+
+// One mode of a line, whose points are `stride` apart, and are whole numbers if it `is_density`.
+// Each axis has a multiple of four.
+float transformed(global const float *line, bool is_density, int stride, global const float *matrix,
+                  int size, int mode) {
     float4 sum = 0;
-    for (int n = 0; n < size; n += 4, line += 4 * stride, matrix += 4 * size)
-        sum += (float4)(line[0], line[stride], line[2 * stride], line[3 * stride])
-            * (float4)(matrix[mode], matrix[size + mode], matrix[2 * size + mode], matrix[3 * size + mode]);
+    matrix += mode;
+#pragma unroll 4
+    for (int n = 0; n < size; n += 4, line += 4 * stride, matrix += 4 * size) {
+        float4 values = (float4)(line[0], line[stride], line[2 * stride], line[3 * stride]);
+        if (is_density) values = convert_float4(as_int4(values)) * (1 / CHARGE_UNIT);
+        sum += values * (float4)(matrix[0], matrix[size], matrix[2 * size], matrix[3 * size]);
+    }
     return sum.x + sum.y + sum.z + sum.w;
 }
 
-// Along y and z, in place. It is its own inverse. A work-group that is not `due` only passes the
-// barriers, which PoCL cannot compile inside a branch.
-void transform_plane(bool due, int4 n, global float *mesh, global const float *axes) {
-    int size = due ? n.y * n.z : 0, x = get_group_id(0);
-    global float *plane = mesh + x * size, *sheet = plane + n.x * size;
+// Along z and y. It is its own inverse. A work-group that is not `due` only passes the barrier,
+// which PoCL cannot compile inside a branch.
+void transform_tile(bool due, int4 n, global const float *from, bool is_density, global float *to,
+                    global float *mesh, global const float *axes) {
+    int group = get_group_id(0), size = due ? n.y * TILE : 0;
+    int plane = due ? group % n.x * n.y * n.z : 0, z = due ? group / n.x * TILE + get_local_id(0) % TILE : 0;
+    global float *sheet = mesh + 2 * points(n) + plane + z;
+    for (int p = get_local_id(0); p < size; p += get_local_size(0))
+        sheet[p / TILE * n.z] = transformed(from + plane + p / TILE * n.z, is_density, 1, along_z(axes, n), n.z, z);
     barrier(CLK_GLOBAL_MEM_FENCE);
     for (int p = get_local_id(0); p < size; p += get_local_size(0))
-        sheet[p] = transformed(plane + p - p % n.z, 1, along_z(axes, n), n.z, p % n.z);
-    barrier(CLK_GLOBAL_MEM_FENCE);
-    for (int p = get_local_id(0); p < size; p += get_local_size(0))
-        plane[p] = transformed(sheet + p % n.z, n.z, along_y(axes, n), n.y, p / n.z);
+        to[plane + p / TILE * n.z + z] = transformed(sheet, false, n.z, along_y(axes, n), n.y, p / TILE);
 }
 
-void take_density(int4 n, global int *density, global float *mesh) {
-    int size = n.y * n.z, x = get_group_id(0);
-    for (int p = x * size + get_local_id(0); p < (x + 1) * size; p += get_local_size(0)) {
-        mesh[p] = density[p] * (1 / CHARGE_UNIT);
-        density[p] = 0;
-    }
-}
-
-// Transform along x, apply the influence function, and transform back. Returns a part of the virial.
-// The mode of no wave carries the neutralising background.
-float3 convolve(bool due, int4 n, float3 sides, float spread, global float *mesh, global const float *axes) {
-    int size = due ? n.x * n.z : 0, stride = n.y * n.z, y = due ? get_group_id(0) : 0;
-    global float *plane = mesh + y * n.z, *sheet = plane + n.x * stride;
-    float factor = 4 * M_PI_F / (sides.x * sides.y * sides.z);
+// Transform along x, apply the influence function, and transform back. It also clears the density.
+// Returns a part of the virial. The mode of no wave carries the neutralising background.
+float3 convolve_tile(bool due, int4 n, float3 sides, float spread, global int *density,
+                     global float *mesh, global const float *axes) {
+    int group = get_group_id(0), size = due ? n.x * TILE : 0, stride = n.y * n.z;
+    int y = due ? group % n.y : 0, z = due ? group / n.y * TILE + get_local_id(0) % TILE : 0;
+    global float *line = mesh + points(n) + y * n.z + z, *sheet = line + points(n);
     float3 virial = 0;
     for (int p = get_local_id(0); p < size; p += get_local_size(0)) {
-        int3 mode = (int3)(p / n.z, y, p % n.z);
+        int3 mode = (int3)(p / TILE, y, z);
         float3 k = 2 * M_PI_F * convert_float3(min(mode, n.xyz - mode)) / sides;
         float squared = dot(k, k), per_square = squared > 0 ? 1 / squared : 0;
         float green = squared > 0 ? exp(-spread * squared) * per_square : -spread;
-        green *= factor * axes[n.x * n.x + mode.x];
-        green *= along_y(axes, n)[n.y * n.y + y] * along_z(axes, n)[n.z * n.z + mode.z];
-        float density = transformed(plane + mode.z, stride, axes, n.x, mode.x);
-        sheet[mode.x * stride + mode.z] = density * green;
-        virial += density * density * green * (0.5f - k * k * (per_square + spread));
+        green *= 4 * M_PI_F / (sides.x * sides.y * sides.z) * axes[n.x * n.x + mode.x];
+        green *= along_y(axes, n)[n.y * n.y + y] * along_z(axes, n)[n.z * n.z + z];
+        float amplitude = transformed(line, false, stride, axes, n.x, mode.x);
+        sheet[mode.x * stride] = amplitude * green;
+        density[mode.x * stride + y * n.z + z] = 0;
+        virial += amplitude * amplitude * green * (0.5f - k * k * (per_square + spread));
     }
     barrier(CLK_GLOBAL_MEM_FENCE);
     for (int p = get_local_id(0); p < size; p += get_local_size(0))
-        plane[p / n.z * stride + p % n.z] = transformed(sheet + p % n.z, stride, axes, n.x, p / n.z);
+        line[p / TILE * stride] = transformed(sheet, false, stride, axes, n.x, p / TILE);
     return virial;
 }

@@ -1,5 +1,7 @@
-// Pairs, with no neighbour list: each bead scans the rows of cells within its reach, and PARTS
-// work-items share them. A pair is met from both sides, so no force needs an atomic sum.
+// Pairs. When the far forces are due, each bead scans the rows of cells within the cutoff, and lists
+// its near neighbours for the kicks that follow. A bead with no list, or with more than LISTED
+// neighbours, scans again. PARTS work-items share a bead. A pair is met from both sides, so no force
+// needs an atomic sum.
 
 #define BEADS (PAIR_GROUP / PARTS)
 
@@ -48,13 +50,17 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
                   global Bead *beads, global const int *restrict starts,
                   global const uint4 *restrict sorted, global const float4 *restrict coefficients,
                   global const float *restrict charges, global const float4 *restrict cubics,
-                  global float *mesh, global const float *axes) {
+                  global int *restrict neighbours, global float *mesh, global const float *axes) {
     local float4 forces[PAIR_GROUP], virials[PAIR_GROUP];
+    local int found[BEADS];
     global Slot *mine = shared->slots + slot;
     global const Interval *now = &mine->interval;
-    int group = (int)get_group_id(0) - call->mesh.x, own = get_local_id(0);
+    int4 grid = call->mesh;
+    int group = (int)get_group_id(0) - tiles(grid.x, grid), own = get_local_id(0);
     float weight = now->weight;
-    transform_plane(group < 0 && weight > 0, call->mesh, mesh, axes);
+    if (own < BEADS) found[own] = 0;
+    barrier(CLK_LOCAL_MEM_FENCE);
+    transform_tile(group < 0 && weight > 0, grid, mesh + points(grid), false, mesh, mesh, axes);
     int place = group * BEADS + own % BEADS;
     bool used = place >= 0 && place < call->beads;
     uint4 x = sorted[used ? place : 0];
@@ -64,7 +70,8 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
     float charge = CHARGED && weight > 0 ? charges[x.w & 255] * weight : 0;
     global const float4 *restrict row_of_kind = coefficients + (x.w & 255) * call->kinds;
 
-    // Between two sorts, a neighbour may have left its cell by the skin.
+    // The skin is the move of one bead between two sorts. That of a pair is larger by root 2.
+    float listed = weight > 1 ? (NEAR + M_SQRT2_F * call->skin) * (NEAR + M_SQRT2_F * call->skin) : 0;
     float limit = weight > 0 ? CUTOFF * CUTOFF : NEAR * NEAR;
     float reach = weight > 0 ? CUTOFF : NEAR + call->skin;
     float3 sides = sides_of(piston_now(call, mine), call), tick = sides * (1 / TICKS);
@@ -72,7 +79,19 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
     float3 widths = 1 / convert_float3(cells.xyz), per_side = 1 / sides, force = 0, virial = 0;
     int2 ys = cells_within(x.y, reach * per_side.y, cells.y);
     int2 zs = cells_within(x.z, reach * per_side.z, cells.z);
-    for (int n = own / BEADS; n < (used ? ys.y * zs.y : 0); n += PARTS) {
+    global int *list = neighbours + place;  // Its length, and then its places, `call->beads` apart.
+    int count = !used ? 0 : now->flags & HAS_LISTS ? list[0] : LISTED + 1;
+    for (int n = own / BEADS; n < (count > LISTED ? 0 : count); n += PARTS) {
+        uint4 other = sorted[list[(n + 1) * call->beads]];
+        float3 dr = arm(x, other, tick);
+        float4 c = row_of_kind[other.w & 255];
+        float squared = dot(dr, dr);
+        if (squared >= limit) continue;
+        float3 f = dr * (radial(c, squared, rsqrt(squared), cubics) - at_near_cutoff(c, cubics));
+        force += f;
+        virial += dr * f;
+    }
+    for (int n = own / BEADS; n < (count > LISTED ? ys.y * zs.y : 0); n += PARTS) {
         int y = ys.x + n % ys.y, z = zs.x + n / ys.y;
         y -= y < cells.y ? 0 : cells.y;
         z -= z < cells.z ? 0 : cells.z;
@@ -93,6 +112,10 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
             if (squared >= limit) continue;
             uint within = (other.w >> 8) - first;
             bool acts = within >= 64 || !(excluded >> within & 1);
+            if (squared < listed && acts) {
+                int entry = atomic_inc(found + own % BEADS) + 1;
+                if (entry <= LISTED) list[entry * call->beads] = j <= end ? j - 1 : j - 1 - length;
+            }
             float inverse = rsqrt(squared);
             float4 c = row_of_kind[other.w & 255];
             float f = radial(c, squared, inverse, cubics), edge = at_near_cutoff(c, cubics);
@@ -104,7 +127,7 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
                     f += product * (screening(squared) + (acts ? inverse * inverse * inverse : 0));
             }
             force += dr * f;
-            virial += dr * (dr * f);
+            virial += dr * dr * f;
         }
     }
     forces[own] = (float4)(force, 0);
@@ -116,6 +139,7 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
             virial += virials[other].xyz;
         }
         if (used) bead->force = (float4)(force, 0);
+        if (used && weight > 1) list[0] = listed < limit ? found[own] : LISTED + 1;
         virials[own] = (float4)(virial * (now->kick / 2), 0);
     }
     barrier(CLK_LOCAL_MEM_FENCE);

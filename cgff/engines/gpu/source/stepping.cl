@@ -42,7 +42,7 @@ kernel void take_steps(int slot, constant Call *call, global Shared *shared, glo
     if (now->kick > 0) v += force * (per_mass * now->kick);
     piston = drifted(kicked(piston, call, sum_of(mine->pairs), 0), now->opening, now->time);
     float3 sides = sides_of(piston, call), tick = sides * (1 / TICKS), per_tick = 1 / tick;
-    if (get_global_id(0) == 0) {
+    if (get_global_id(0) == get_global_size(0) - 1) {
         next->interval = intervals[now->number + 1];
         next->piston = piston;
         for (int n = 0; n < 4; n++) last->bonded[n] = last->pairs[n] = 0;
@@ -76,7 +76,8 @@ kernel void take_steps(int slot, constant Call *call, global Shared *shared, glo
         int3 ahead = as_int4(position - start).xyz > 0;  // A true component is -1.
         int3 wraps = (~ahead & (position.xyz > start.xyz)) - (ahead & (position.xyz < start.xyz));
         if (any(wraps != 0)) bead->image += (int4)(wraps, 0);
-        if (now->flags & BINS) bead->place = bin(position, call->cells, counts);
+        if (now->flags & BINS)
+            bead->place = atomic_inc(count_of(row_and_cell(position, call->cells), call->cells, counts));
         else if (steps) sorted[bead->place] = position;
         if (charge != 0 && now->flags & SPREADS) spread_charge(position, charge, call->mesh, density);
     }
