@@ -1,5 +1,6 @@
 """The runs, whose settings were fixed before their first segment, and how one is extended."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -40,6 +41,7 @@ class Case:
         result = cgff.run(self.study, out, source=store.structure, seed=number, **options)
         length = float(result.tables["thermo"]["time_ps"].iloc[-1])
         segment = {"time_ps": length, "seed": number, "cgff": cgff.__version__}
+        segment["platform"] = json.loads((out / "results.json").read_bytes())["performance"]["platform"]
         store.add(segment, self.keep(result), result.structure())
 
 
