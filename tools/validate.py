@@ -67,7 +67,7 @@ def read_case(case: Case, runs: Path) -> dict[str, Any] | None:
     return {
         "command": case["command"] if "inside" in case else command,
         "size": f"{counts} ({speed['beads']:,} beads), {length}",
-        "cells": {what: _cells(folder, what, results, stored) for _, what, *_ in case["rows"]},
+        "cells": {what: _cells(folder, what, results) for _, what, *_ in case["rows"]},
     }
 
 
@@ -82,19 +82,13 @@ def _json(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text("utf-8"))
 
 
-def _cells(folder: Path, what: str, results: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+def _cells(folder: Path, what: str, results: dict[str, Any]) -> list[str]:
     """The published value and ours.
 
-    `what` is an observable, FILE.json:OBSERVABLE, FILE.csv:COLUMN for its range, FILE.csv:COLUMN@X
-    for one point of a curve, or cost:NS for the time that so long a run would take.
+    `what` is an observable, FILE.json:OBSERVABLE, FILE.csv:COLUMN for its range, or
+    FILE.csv:COLUMN@X for one point of a curve.
     """
     file, _, name = what.rpartition(":")
-    if file == "cost":
-        steps = float(name) * 1e3 / stored["settings"]["timestep"]
-        rate, threads = results["performance"]["steps_per_second"], stored["starts"][-1]["threads"]
-        days = format_number(steps / rate / 86_400, digits=2)
-        on = {None: "all cores", 1: "1 thread"}.get(threads, f"{threads} threads")
-        return ["", f"{NOT_RUN}: at {rate:.3g} steps/s on {on}, {name} ns take {days} days"]
     if "@" in name:
         name, place = name.split("@")
         rows = pd.read_csv(folder / file)

@@ -190,10 +190,6 @@ class Run:
     def _choose_gpu_steps(self) -> bool:
         """Keep the GPU, or leave it for the CPU. Returns whether cgff's GPU kernels will run."""
         main, chosen, first = self.main, self._platform, self.first
-        if self.resources.openmm_steps:
-            chosen = replace(chosen, needs_openmm="--openmm-steps is given")
-        elif main.protocol.pull or Offer.BIASES in self.study.needs:
-            chosen = replace(chosen, needs_openmm="the study has a bias")
         if chosen.is_provisional:
             say = self.listener.say
             chosen = faster_platform(chosen, self.forcefield, first, main.ensemble, say)
@@ -384,6 +380,10 @@ class Run:
         if study.coupling or ladder or not ensemble.coupling:
             recouple = None
         ensemble, seed = replace(ensemble, respa=respa), study.seed or 0
+        if self.resources.openmm_steps:
+            self._platform = replace(self._platform, needs_openmm="--openmm-steps is given")
+        elif pull or self.forces or Offer.BIASES in study.needs:  # So all stages have one barostat.
+            self._platform = replace(self._platform, needs_openmm="the run has added forces")
         self.engine.check(self.forcefield, self.first, ensemble, self._platform)
         forces = self._main_forces(ensemble) if self.forces else ()
         protocol = Protocol(

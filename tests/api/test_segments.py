@@ -12,6 +12,8 @@ import pytest
 import segments
 from helfrich import helfrich, known_views
 from scipy.signal import lfilter
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from segmented import grid, page, pooling
 from segmented.cases import CASES
 from segmented.store import Store
@@ -181,6 +183,18 @@ def test_a_stored_run_can_go_on_with_the_lipids_that_it_began_with(folder):
     last = cgff.io.read_structure(store.structure, cgff.ForceField(case.options["model"]))
     assert last.lipid_count == {"domains": 300, "undulation": 1152, "vesicle": 1107}[case.study]
     assert any(each.value for each in pooling.pooled(store).observables.values())
+
+
+def test_the_stored_vesicle_keeps_its_water_from_that_outside():
+    last = cgff.io.read_structure(
+        Store(segments.STORED / "bowl-sdk").structure, cgff.ForceField("sdk")
+    )
+    sides, is_lipid = last.box.diagonal(), np.array([m.is_lipid for m in last.molecules])
+    water = KDTree(last.xyz[~is_lipid[last.owners]] % sides, boxsize=sides + 1e-9)
+    # Within 1 nm, the water of an open bowl is all one cluster.
+    _, clusters = connected_components(water.sparse_distance_matrix(water, 1.0))
+    outside, inside = np.sort(np.bincount(clusters))[::-1][:2]
+    assert outside > inside > 2000
 
 
 @pytest.mark.slow

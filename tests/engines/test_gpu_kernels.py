@@ -10,8 +10,8 @@ import cgff
 from cgff import units
 from cgff.engines.choice import engine_on
 from cgff.engines.ensemble import Ensemble
+from cgff.engines.gpu import driver, layout
 from cgff.engines.gpu import engine as gpu_engine
-from cgff.engines.gpu import layout
 from cgff.engines.gpu.context import DeviceEngine
 from cgff.engines.gpu.engine import DeviceKernelEngine
 from cgff.engines.platforms import Placement, choose_platform
@@ -31,17 +31,6 @@ def on_device(system, ensemble):
     run = engine_on(platform, interactions)(interactions, ensemble, platform, system[2], 1)
     assert type(run) is DeviceKernelEngine
     return run
-
-
-def without_anions():
-    """Its net charge has a neutralising background, with a pressure of its own."""
-    forcefield, structure, state = membrane()
-    kept = np.array([sum(bead.charge for bead in m.beads) > -0.5 for m in structure.molecules])
-    beads = kept[structure.owners]
-    molecules = tuple(m for m, keep in zip(structure.molecules, kept, strict=True) if keep)
-    assert len(molecules) < len(kept)
-    state = replace(state, xyz=state.xyz[beads], velocities=state.velocities[beads])
-    return forcefield, cgff.Structure(molecules, state.xyz, state.box), state
 
 
 def in_a_vacuum():
@@ -73,7 +62,7 @@ def assert_same_steps(system, ensemble, cuts=(1, 6, 27, 14)):
     ("system", "ensemble"),
     [
         pytest.param(membrane, NPT, id="spica"),
-        pytest.param(without_anions, replace(NPT, tension=0, coupling="isotropic"), id="charged"),
+        pytest.param(membrane, replace(NPT, tension=0, coupling="isotropic"), id="isotropic"),
         pytest.param(membrane, Ensemble(310, friction=0, respa=RESPA), id="nve"),
         pytest.param(membrane, replace(NPT, tension=0, lateral_pressure=-30), id="lateral"),
         pytest.param(water, Ensemble(310, 0.01, SLIGHT, "anisotropic"), id="single steps"),
@@ -99,6 +88,17 @@ def assert_same_steps(system, ensemble, cuts=(1, 6, 27, 14)):
 )
 def test_beads_box_and_stress_follow_the_cpu_from_anywhere_in_a_cycle(system, ensemble):
     assert_same_steps(system(), ensemble)
+
+
+def test_a_net_charge_has_the_pressure_of_its_neutralising_background():
+    needs("OpenCL")
+    system, state = interactions_of(*membrane()[:2]), membrane()[2]
+    system = replace(system, charges=2 * np.abs(system.charges))
+    ours, theirs = (
+        engine_on(platform, system)(system, NPT, platform, state, 1).step(6)
+        for platform in (choose_platform(name, threads=1) for name in ("OpenCL", "tuned"))
+    )
+    assert ours.pressure == pytest.approx(theirs.pressure, abs=0.1 * ours.samples)
 
 
 @pytest.mark.slow
@@ -169,3 +169,10 @@ def test_openmm_takes_what_the_kernels_cannot(monkeypatch):
         assert DeviceKernelEngine.obstacle(system, ensemble, chosen) == reason
     monkeypatch.setattr(gpu_engine, "opencl_device", lambda _: None)
     assert type(DeviceKernelEngine(plain, nvt, platform, water()[2], 1)) is DeviceEngine
+
+
+def test_a_driver_that_fails_is_named_with_the_remedy(monkeypatch):
+    needs("OpenCL")
+    monkeypatch.setattr(driver, "_SOURCES", driver._SOURCES[1:])
+    with pytest.raises(WrongForcesError, match=r"BUILD_PROGRAM_FAILURE.*--openmm-steps"):
+        on_device(water(), Ensemble(310))

@@ -16,6 +16,8 @@ from systems import needs, rms, simulation
 import cgff
 from cgff import units
 from cgff.engines.ensemble import Ensemble
+from cgff.engines.gpu.engine import DeviceKernelEngine
+from cgff.engines.gpu.tables import unsupported
 from cgff.engines.platforms import choose_platform
 from cgff.engines.state import State
 from cgff.forces.local_stress import LocalStress
@@ -206,6 +208,29 @@ def test_opencl_does_not_swap_molecules_that_differ_only_in_their_sites(tmp_path
         on_openmm(interactions, structure.xyz, platform=name) for name in ("OpenCL", "Reference")
     )
     check(found, expected, structure, parts, 1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.outside
+def test_the_gpu_kernels_give_gromacs_forces_for_every_form_that_they_take(every_form, tmp_path):
+    needs("OpenCL")
+    _, model, structure = every_form
+    whole, platform = interactions_of(model, structure), choose_platform("OpenCL", threads=1)
+    parts = [
+        part
+        for part, molecule in zip(FORCES, structure.molecules, strict=True)
+        if not unsupported(Interactions.of(model, [molecule], BOX))
+    ]
+    assert 10 < len(parts) < len(whole.species)
+    model, structure = system(tmp_path, parts, charge=0.8, types="[ pairtypes ]\nB B 1 0.4 2")
+    interactions, state = (
+        interactions_of(model, structure),
+        State(structure.xyz, 0 * structure.xyz, BOX),
+    )
+    run = DeviceKernelEngine(interactions, Ensemble(310), platform, state, 1)
+    assert type(run) is DeviceKernelEngine
+    expected = gromacs(tmp_path)
+    check((run.energies()[0], run.forces(), None), expected, structure, parts, 2e-5)
 
 
 @pytest.mark.outside

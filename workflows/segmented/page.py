@@ -18,7 +18,7 @@ from cgff.report.text import format_time
 from cgff.results import Curve, Findings, Plot
 from cgff.studies.vesicle import far_half
 from segmented.cases import CASES
-from segmented.pooling import STARTS, pooled
+from segmented.pooling import pooled
 from segmented.store import Store
 
 PAGE = Path(__file__).parents[2] / "docs/validation/long-runs.md"
@@ -30,14 +30,15 @@ _SATURATION = 0.72  # The paper's contact fraction with DOPC. With DLiPC it has 
 _ROWS = {
     f"domains-{lipid}-{start}": [
         ("contact_fraction", "Contact fraction", contacts),
-        ("demixing", "Demixing", "two phases"),
+        ("demixing", "Demixing", demixing),
         ("registration", "Registration", registration),
     ]
-    for lipid, contacts, registration in (
-        ("dlipc", "rises from 0.5", "antiregistered"),
-        ("dopc", f"rises from 0.5 to {_SATURATION}", ""),
+    for lipid, start, contacts, demixing, registration in (
+        ("dlipc", "mixed", "rises from 0.5", "two phases", "antiregistered"),
+        ("dlipc", "separated", "", "", ""),
+        ("dopc", "mixed", f"rises from 0.5 to {_SATURATION}", "two phases", ""),
+        ("dopc", "separated", "", "", ""),
     )
-    for start in STARTS
 } | {
     "undulation-sdk": [
         ("bending_modulus.grid", "κ by the paper's grid and fit", _SDK),
@@ -50,7 +51,7 @@ _ROWS = {
         ("bending_modulus.brannigan_brown", "κ by Brannigan and Brown's form", ""),
         ("bending_modulus.orientation", "κ by orientation", ""),
     ],
-    "bowl-sdk": [("closure", "Closure", "it closes"), ("closure_time", "Time to seal", "160 ns")],
+    "bowl-sdk": [("closure_time", "Time to seal", "160 ns")],
 }
 _PLOTS = {
     "domains-dlipc-mixed": ("Contact fraction", "Registration"),
@@ -60,8 +61,8 @@ _PLOTS = {
     "bowl-sdk": ("Closure",),
 }
 _PICTURED = {
-    "domains-dlipc-mixed": "DPPC, DLiPC and cholesterol",
-    "bowl-sdk": "A DMPC bowl, cut in half",
+    "domains-dlipc-mixed": "Domains of DPPC, DLiPC and cholesterol",
+    "bowl-sdk": "Half of a sealed DMPC vesicle",
     "undulation-wang-deserno": "An undulating POPC bilayer",
 }
 
@@ -105,18 +106,18 @@ def _snapshot(store: Store) -> bytes:
     return render_snapshot(dry, "top" if case.study == "domains" else "side")
 
 
-def _side_by_side(path: Path, pictures: list[tuple[str, bytes]]) -> None:
-    """Each under its title."""
+def _side_by_side(path: Path, pictures: list[tuple[str, bytes]], columns: int) -> None:
+    """Each under its title, in rows of so many `columns` at most."""
     images = [imread(io.BytesIO(picture)) for _, picture in pictures]
-    widths = [image.shape[1] for image in images]
+    widths, rows = [image.shape[1] for image in images[:columns]], -(-len(images) // columns)
     height = 1.07 * max(len(image) for image in images)
-    figure = Figure(figsize=(sum(widths) / 100, height / 100), layout="constrained")
-    panels = figure.subplots(1, len(images), width_ratios=widths, squeeze=False)[0]
+    figure = Figure(figsize=(sum(widths) / 100, rows * height / 100), layout="constrained")
+    panels = figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False).flat
     for axes, image, (title, _) in zip(panels, images, pictures, strict=True):
         axes.imshow(image)
         axes.set_axis_off()
         axes.set_anchor("N")
-        axes.set_title(title, size=height / 45, y=1)
+        axes.set_title(title, size=height / 45)
     figure.savefig(path, dpi=min(100, 150_000 / sum(widths)))
 
 
@@ -133,13 +134,13 @@ def write_page(stored: Path, page: Path = PAGE) -> None:
                 titled = name.removesuffix("-mixed"), _plotted(plot)
                 plots.setdefault(case.study, []).append(titled)
     for study, pictures in plots.items():
-        _side_by_side(page.with_name(f"long-{study}.png"), pictures)
+        _side_by_side(page.with_name(f"long-{study}.png"), pictures, 2)
     if shown := [store for name in _PICTURED if (store := Store(stored / name)).segments]:
         pictures = [
             (f"{_PICTURED[store.folder.name]}, {format_time(store.length)}", _snapshot(store))
             for store in shown
         ]
-        _side_by_side(page.parent.with_name("headline.png"), pictures)
+        _side_by_side(page.parent.with_name("headline.png"), pictures, 3)
     before, _, rest = page.read_text("utf-8").partition(BEGIN)
     table = "\n".join(lines)
     write_whole(page, f"{before}{BEGIN}\n{table}\n\n{END}{rest.partition(END)[2]}")

@@ -12,7 +12,7 @@ from cgff.analysis.mechanics.spectrum_plots import read_spectra_table
 from cgff.analysis.phases.aggregates import assembly_time
 from cgff.analysis.phases.bracket import bracketed
 from cgff.analysis.statistics.series import time_averages
-from cgff.results import Findings
+from cgff.results import Curve, Findings, Plot
 from segmented import grid
 from segmented.cases import CASES, DOMAIN_SERIES
 from segmented.store import Store
@@ -83,10 +83,13 @@ def pooled_spectra(segments: Sequence[Spectra]) -> Spectra:
     )
 
 
-def undulations(store: Store, temperature: float) -> Findings:
+def stored_spectra(store: Store) -> Spectra:
     tables = store.table(undulation.TABLE).groupby("segment")
-    spectra = pooled_spectra([read_spectra_table(table) for _, table in tables])
-    findings = undulation.fit_moduli(spectra, temperature, 0.0)
+    return pooled_spectra([read_spectra_table(table) for _, table in tables])
+
+
+def undulations(store: Store, temperature: float) -> Findings:
+    findings = undulation.fit_moduli(stored_spectra(store), temperature, 0.0)
     if len(store.table(grid.TABLE)):
         modulus = grid.bending_modulus(store.series(grid.TABLE), temperature)
         findings.observables["bending_modulus.grid"] = modulus
@@ -96,8 +99,14 @@ def undulations(store: Store, temperature: float) -> Findings:
 def closure(store: Store) -> Findings:
     shapes = store.series("shapes")
     columns = (shapes[n].to_numpy() for n in ("time_ps", "prevailing shape", "share of lipids"))
-    sealing = Findings({"closure_time": assembly_time(*columns)})
-    return sealing | _averages(store.series("closure"), ["closure"])
+    sealing, table = assembly_time(*columns), store.series("closure")
+    times, values = table["time_ps"].to_numpy() / 1e3, table["closure"].to_numpy()
+    curves = [Curve(times, values, "closure")]
+    if sealing.value is not None:
+        ends = np.array([values.min(), 1])
+        curves.append(Curve(np.full(2, sealing.value), ends, "sealed", style="dashed"))
+    plot = Plot("Closure", "Time (ns)", "Closure", tuple(curves))
+    return Findings({"closure_time": sealing}, plots=[plot])
 
 
 def pooled(store: Store) -> Findings:

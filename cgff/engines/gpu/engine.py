@@ -4,6 +4,8 @@ OpenMM spends tens of launches on a step, and gains little from multiple time st
 for each near interval and two more for each far one.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +13,13 @@ import numpy as np
 
 from cgff import units
 from cgff.engines.cpu import kernel_piston, kernel_thermostat
-from cgff.engines.engine import Engine
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.gpu.context import DeviceEngine
 from cgff.engines.gpu.opencl import NO_OPENCL, opencl_device
 from cgff.engines.openmm import OpenMMEngine
 from cgff.engines.platforms import Platform
 from cgff.engines.state import State, Stress
+from cgff.errors import WrongForcesError
 from cgff.model.interactions import Interactions
 from cgff.model.respa import SINGLE
 
@@ -63,7 +65,8 @@ class DeviceKernelEngine(DeviceEngine):
         from cgff.engines.gpu.driver import DeviceDriver
 
         self.respa = self.ensemble.respa
-        self._device = DeviceDriver(self.interactions, self.respa, opencl_device(self.platform))
+        with self.failures():
+            self._device = DeviceDriver(self.interactions, self.respa, opencl_device(self.platform))
 
     @property
     def state(self) -> State:
@@ -96,7 +99,8 @@ class DeviceKernelEngine(DeviceEngine):
             return Stress()
         self._state, ensemble = None, self.ensemble
         measures = bool(ensemble.friction) and measures_kinetic(self.interactions, self.respa)
-        stress = self._device.advance(self._bath(ensemble), self._step, steps, measures)
+        with self.failures():
+            stress = self._device.advance(self._bath(ensemble), self._step, steps, measures)
         self._step += steps
         return stress if stress.samples else self.stress()
 
@@ -116,7 +120,8 @@ class DeviceKernelEngine(DeviceEngine):
         """From the velocities that one short step gives to beads at rest."""
         state, still = self.state, Ensemble(1, timestep=1e-4, friction=0, respa=SINGLE)
         self.state = replace(state, velocities=0 * state.xyz, box_rates=np.zeros(3))
-        self._device.advance(self._bath(still), 0, 1, measures_kinetic=False)
+        with self.failures():
+            self._device.advance(self._bath(still), 0, 1, measures_kinetic=False)
         velocities, self.state = self._device.read()[1], state
         return velocities * self.interactions.masses[:, None] / still.timestep
 
@@ -129,5 +134,17 @@ class DeviceKernelEngine(DeviceEngine):
             state = replace(state, velocities=state.velocities + change)
         return potential, self.kinetic(state)
 
+    @contextmanager
+    def failures(self) -> Iterator[None]:
+        import pyopencl
+
+        try:
+            yield
+        except pyopencl.Error as error:
+            cause = str(error).partition("\n")[0]
+            raise WrongForcesError(
+                f"This GPU's OpenCL driver cannot run cgff's kernels ({cause}). "
+                "Use --openmm-steps, or --platform tuned."
+            ) from None
+
     stress = OpenMMEngine.stress
-    failures = Engine.failures
