@@ -114,4 +114,5 @@ nav:
   - Development:
       - development/design.md
       - development/kernels.md
+      - development/gpu-kernels.md
       - development/event-engine.md

@@ -5,7 +5,6 @@ from cgff.analysis.catalogue import analyze, observables_of
 from cgff.analysis.mechanics import leaflet_tension
 from cgff.analysis.statistics.correlation import equilibration_index
 from cgff.engines.engine import Offer
-from cgff.forces.numba.state import available_cores
 from cgff.model.molecules.structure import Structure
 from cgff.results import Findings
 from cgff.runs.plan import Plan
@@ -37,7 +36,7 @@ class Bilayer(Study):
             tension="barostat" if record.ensemble.coupling == "semi-isotropic" else measured,
             continuous=not self.temperatures,
             analyses=chosen,
-            cores=run.resources.threads or available_cores(),
+            cores=record.cores,
             barostat_tension=record.ensemble.tension,
             pressure_difference=record.pressure_difference,
             friction=record.ensemble.friction,

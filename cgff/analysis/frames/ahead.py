@@ -11,6 +11,7 @@ from cgff.workers import worker_pool
 
 _SERIAL_SECONDS = 3.0  # Before any worker is started, which takes about as long.
 _BATCH, _BATCH_BEADS = 16, 200_000
+_MOST_WORKERS = 16  # Each has its own copy of the libraries, and one process reads for them all.
 _functions: list[Any] = []  # In a worker: its function of a frame.
 
 
@@ -21,7 +22,7 @@ def prepared(
 
     `make` builds a worker's function. Two batches a core are held at once.
     """
-    stream, began = iter(frames), time.perf_counter()
+    stream, began, cores = iter(frames), time.perf_counter(), min(cores, _MOST_WORKERS)
     for frame in stream:
         yield frame, None
         if cores > 1 and time.perf_counter() - began > _SERIAL_SECONDS:
