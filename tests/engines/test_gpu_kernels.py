@@ -108,7 +108,7 @@ def test_a_bead_with_too_many_neighbours_for_its_list_loses_none(monkeypatch):
 
 
 def test_free_beads_are_warm_and_diffuse_as_langevin_says():
-    run = on_device(ideal_gas(200, [9, 9, 9]), Ensemble(325, 0.01, friction=5.0))
+    run = on_device(ideal_gas(200, [9, 9, 9]), Ensemble(325, 0.01, friction=5.0, respa=RESPA))
     moves, speeds = [], []
     run.step(100)
     for _ in range(30):

@@ -55,7 +55,8 @@ float bending(int form, float3 a, float3 b, float3 normal, global const float *p
 }
 
 // Blondel and Karplus 1996, eq 27. `f` is from the second bead to the first.
-float3 periodic_dihedral(int4 n, float3 f, float3 g, float3 h, global const float *p, local int *forces) {
+float3 periodic_dihedral(int4 n, float3 f, float3 g, float3 h, global const float *p,
+                         local int *forces) {
     float3 a = cross(f, g), b = cross(h, g);
     float per_a = rsqrt(dot(a, a) + TINY), per_b = rsqrt(dot(b, b) + TINY);
     float per_g = rsqrt(dot(g, g) + TINY);
@@ -66,7 +67,7 @@ float3 periodic_dihedral(int4 n, float3 f, float3 g, float3 h, global const floa
     float3 first = a * (-torque * per_a * per_a), last = b * (torque * per_b * per_b);
     float3 along = (first * dot(f, g) + last * dot(h, g)) * -(per_g * per_g);
     return exert(forces, n.x, n.y, f, first) + exert(forces, n.y, n.z, g, along)
-        + exert(forces, n.w, n.z, h, last);
+           + exert(forces, n.w, n.z, h, last);
 }
 
 // A term is its beads' places in the group, a byte each, and its form with its first parameter.
@@ -77,12 +78,13 @@ float3 add_term(uint2 term, global const float *parameters, local const uint4 *x
     int form = term.y & 255;
     global const float *p = parameters + (term.y >> 8);
     float3 a = arm(x[n.x], x[n.y], tick);
-    if (form < COSINE_ANGLE) return exert(forces, n.x, n.y, a, a * two_body(form, dot(a, a) + TINY, p));
+    if (form < COSINE_ANGLE)
+        return exert(forces, n.x, n.y, a, a * two_body(form, dot(a, a) + TINY, p));
     float3 b = arm(x[n.z], x[n.y], tick);
     if (form == PERIODIC_DIHEDRAL)
         return periodic_dihedral(n, a, -b, arm(x[n.w], x[n.z], tick), p, forces);
     float3 normal = cross(a, b);
     float torque = bending(form, a, b, normal, p);
     return exert(forces, n.x, n.y, a, cross(normal, a) * (torque / (dot(a, a) + TINY)))
-        + exert(forces, n.z, n.y, b, cross(b, normal) * (torque / (dot(b, b) + TINY)));
+           + exert(forces, n.z, n.y, b, cross(b, normal) * (torque / (dot(b, b) + TINY)));
 }

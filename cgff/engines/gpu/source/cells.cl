@@ -6,7 +6,9 @@ int2 row_and_cell(uint4 position, int4 cells) {
     return (int2)(cell.z * cells.y + cell.y, cell.x);
 }
 
-global int *count_of(int2 cell, int4 cells, global int *counts) { return counts + cell.x * cells.x + cell.y; }
+global int *count_of(int2 cell, int4 cells, global int *counts) {
+    return counts + cell.x * cells.x + cell.y;
+}
 
 // The rows take their places in any order. Each has the starts of its cells, and its end.
 // ROW_PARTS work-items share a row.
@@ -27,7 +29,8 @@ kernel void place_rows(int slot, constant Call *call, global Shared *shared,
     totals[own] = total;
     barrier(CLK_LOCAL_MEM_FENCE);
 #pragma unroll
-    for (int other = 0; other < ROW_PARTS; other++) start += other < part ? totals[own - part + other] : 0;
+    for (int other = 0; other < ROW_PARTS; other++)
+        start += other < part ? totals[own - part + other] : 0;
     if (is_last) row_starts[own / ROW_PARTS] = atomic_add(&shared->placed, start + total);
     barrier(CLK_LOCAL_MEM_FENCE);
     if (used) start += row_starts[own / ROW_PARTS];

@@ -59,7 +59,9 @@ typedef struct {
     int placed, failure, unused[2];
 } Shared;
 
-float3 arm(uint4 to, uint4 from, float3 tick) { return convert_float3(as_int4(to - from).xyz) * tick; }
+float3 arm(uint4 to, uint4 from, float3 tick) {
+    return convert_float3(as_int4(to - from).xyz) * tick;
+}
 
 float3 sum_of(global const long *sums) {
     return (float3)(sums[0], sums[1], sums[2]) * (1 / SUM_UNIT);

@@ -1,18 +1,22 @@
 // Smooth particle-mesh Ewald with Hartley matrices, as in kernels/mesh.py. A work-group
-// takes a tile: TILE points along z of one plane. `mesh` holds three grids: the potential, the modes
-// and work space. `axes` holds, for each axis, its matrix and then its deconvolution.
+// takes a tile: TILE points along z of one plane. `mesh` holds three grids: the potential, the
+// modes and work space. `axes` holds, for each axis, its matrix and then its deconvolution.
 
 #define CHARGE_UNIT 1048576.0f
 
 // Along one axis: the four points of a charge's cubic B-spline, and its weights and slopes there.
-typedef struct { int point[4]; float weight[4], slope[4]; } Spline;
+typedef struct {
+    int point[4];
+    float weight[4], slope[4];
+} Spline;
 
 Spline spline_of(uint x, int size) {
     int low = mul_hi(x, (uint)size);
     float t = (x * size) * (1 / TICKS), s = 1 - t;
     Spline spline = {
         {low, low + 1, low + 2, low + 3},
-        {s * s * s / 6, (t / 2 - 1) * t * t + 2.0f / 3, (s / 2 - 1) * s * s + 2.0f / 3, t * t * t / 6},
+        {s * s * s / 6, (t / 2 - 1) * t * t + 2.0f / 3, (s / 2 - 1) * s * s + 2.0f / 3,
+         t * t * t / 6},
         {-s * s / 2, (1.5f * t - 2) * t, (2 - 1.5f * s) * s, t * t / 2},
     };
     for (int n = 1; n < 4; n++) spline.point[n] -= spline.point[n] < size ? 0 : size;
@@ -20,32 +24,38 @@ Spline spline_of(uint x, int size) {
 }
 
 void spread_charge(uint4 position, float charge, int4 n, global int *density) {
-    Spline x = spline_of(position.x, n.x), y = spline_of(position.y, n.y), z = spline_of(position.z, n.z);
+    Spline x = spline_of(position.x, n.x), y = spline_of(position.y, n.y),
+           z = spline_of(position.z, n.z);
 #pragma unroll
     for (int p = 0; p < 64; p++) {
         int i = p >> 4, j = p >> 2 & 3, k = p & 3;
         float share = charge * CHARGE_UNIT * x.weight[i] * y.weight[j] * z.weight[k];
-        atomic_add(density + (x.point[i] * n.y + y.point[j]) * n.z + z.point[k], convert_int_rte(share));
+        atomic_add(density + (x.point[i] * n.y + y.point[j]) * n.z + z.point[k],
+                   convert_int_rte(share));
     }
 }
 
 // Per length of the box.
 float3 potential_gradient(uint4 position, int4 n, global const float *mesh) {
-    Spline x = spline_of(position.x, n.x), y = spline_of(position.y, n.y), z = spline_of(position.z, n.z);
+    Spline x = spline_of(position.x, n.x), y = spline_of(position.y, n.y),
+           z = spline_of(position.z, n.z);
     float3 gradient = 0;
 #pragma unroll
     for (int p = 0; p < 64; p++) {
         int i = p >> 4, j = p >> 2 & 3, k = p & 3;
         float3 weights = (float3)(x.weight[i], y.weight[j], z.weight[k]);
         float3 slopes = (float3)(x.slope[i], y.slope[j], z.slope[k]);
-        gradient += mesh[(x.point[i] * n.y + y.point[j]) * n.z + z.point[k]] * slopes * weights.yzx * weights.zxy;
+        gradient += mesh[(x.point[i] * n.y + y.point[j]) * n.z + z.point[k]] * slopes * weights.yzx
+                    * weights.zxy;
     }
     return gradient * convert_float3(n.xyz);
 }
 
 global const float *along_y(global const float *axes, int4 n) { return axes + n.x * (n.x + 1); }
 
-global const float *along_z(global const float *axes, int4 n) { return along_y(axes, n) + n.y * (n.y + 1); }
+global const float *along_z(global const float *axes, int4 n) {
+    return along_y(axes, n) + n.y * (n.y + 1);
+}
 
 int points(int4 n) { return n.x * n.y * n.z; }
 
@@ -71,13 +81,16 @@ float transformed(global const float *line, bool is_density, int stride, global 
 void transform_tile(bool due, int4 n, global const float *from, bool is_density, global float *to,
                     global float *mesh, global const float *axes) {
     int group = get_group_id(0), size = due ? n.y * TILE : 0;
-    int plane = due ? group % n.x * n.y * n.z : 0, z = due ? group / n.x * TILE + get_local_id(0) % TILE : 0;
+    int plane = due ? group % n.x * n.y * n.z : 0,
+        z = due ? group / n.x * TILE + get_local_id(0) % TILE : 0;
     global float *sheet = mesh + 2 * points(n) + plane + z;
     for (int p = get_local_id(0); p < size; p += get_local_size(0))
-        sheet[p / TILE * n.z] = transformed(from + plane + p / TILE * n.z, is_density, 1, along_z(axes, n), n.z, z);
+        sheet[p / TILE * n.z] =
+            transformed(from + plane + p / TILE * n.z, is_density, 1, along_z(axes, n), n.z, z);
     barrier(CLK_GLOBAL_MEM_FENCE);
     for (int p = get_local_id(0); p < size; p += get_local_size(0))
-        to[plane + p / TILE * n.z + z] = transformed(sheet, false, n.z, along_y(axes, n), n.y, p / TILE);
+        to[plane + p / TILE * n.z + z] =
+            transformed(sheet, false, n.z, along_y(axes, n), n.y, p / TILE);
 }
 
 // Transform along x, apply the influence function, and transform back. It also clears the density.

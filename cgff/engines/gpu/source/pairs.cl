@@ -1,7 +1,7 @@
-// Pairs. When the far forces are due, each bead scans the rows of cells within the cutoff, and lists
-// its near neighbours for the kicks that follow. A bead with no list, or with more than LISTED
-// neighbours, scans again. PARTS work-items share a bead. A pair is met from both sides, so no force
-// needs an atomic sum.
+// Pairs. When the far forces are due, each bead scans the rows of cells within the cutoff, and
+// lists its near neighbours for the kicks that follow. A bead with no list, or with more than
+// LISTED neighbours, scans again. PARTS work-items share a bead. A pair is met from both sides, so
+// no force needs an atomic sum.
 
 #define BEADS (PAIR_GROUP / PARTS)
 
@@ -37,7 +37,8 @@ float screening(float squared) {
 int2 cells_within(uint x, float reach, int cells) {
     uint ticks = convert_uint_sat(reach * TICKS);
     int first = mul_hi(x - ticks, (uint)cells), count = mul_hi(x + ticks, (uint)cells) - first + 1;
-    return (int2)(first, 2 * reach * cells < cells - 1.01f ? count + (count > 0 ? 0 : cells) : cells);
+    return (int2)(first,
+                  2 * reach * cells < cells - 1.01f ? count + (count > 0 ? 0 : cells) : cells);
 }
 
 // From x to a cell, as a fraction of the box.
@@ -46,11 +47,11 @@ float gap(uint x, int cell, float width) {
     return fmax(fabs(apart - rint(apart)) - width / 2, 0.0f);
 }
 
-kernel void pairs(int slot, constant Call *call, global Shared *shared,
-                  global Bead *beads, global const int *restrict starts,
-                  global const uint4 *restrict sorted, global const float4 *restrict coefficients,
-                  global const float *restrict charges, global const float4 *restrict cubics,
-                  global int *restrict neighbours, global float *mesh, global const float *axes) {
+kernel void pairs(int slot, constant Call *call, global Shared *shared, global Bead *beads,
+                  global const int *restrict starts, global const uint4 *restrict sorted,
+                  global const float4 *restrict coefficients, global const float *restrict charges,
+                  global const float4 *restrict cubics, global int *restrict neighbours,
+                  global float *mesh, global const float *axes) {
     local float4 forces[PAIR_GROUP], virials[PAIR_GROUP];
     local int found[BEADS];
     global Slot *mine = shared->slots + slot;
@@ -71,7 +72,8 @@ kernel void pairs(int slot, constant Call *call, global Shared *shared,
     global const float4 *restrict row_of_kind = coefficients + (x.w & 255) * call->kinds;
 
     // The skin is the move of one bead between two sorts. That of a pair is larger by root 2.
-    float listed = weight > 1 ? (NEAR + M_SQRT2_F * call->skin) * (NEAR + M_SQRT2_F * call->skin) : 0;
+    float listed =
+        weight > 1 ? (NEAR + M_SQRT2_F * call->skin) * (NEAR + M_SQRT2_F * call->skin) : 0;
     float limit = weight > 0 ? CUTOFF * CUTOFF : NEAR * NEAR;
     float reach = weight > 0 ? CUTOFF : NEAR + call->skin;
     float3 sides = sides_of(piston_now(call, mine), call), tick = sides * (1 / TICKS);

@@ -1,12 +1,15 @@
 // The Langevin piston of kernels/piston.py, for a rectangular box.
 
-float3 sides_of(Piston piston, constant Call *call) { return call->sides.xyz * exp(piston.strain.xyz); }
+float3 sides_of(Piston piston, constant Call *call) {
+    return call->sides.xyz * exp(piston.strain.xyz);
+}
 
 Piston kicked(Piston piston, constant Call *call, float3 impulse, float time) {
     float3 sides = sides_of(piston, call);
     float area = sides.x * sides.y, common = call->ideal - call->pressure * area * sides.z;
     float3 all = impulse + time * (common + (float3)(1, 1, 0) * (call->tension * area));
-    piston.rates += call->per_mass[0] * all.x + call->per_mass[1] * all.y + call->per_mass[2] * all.z;
+    piston.rates +=
+        call->per_mass[0] * all.x + call->per_mass[1] * all.y + call->per_mass[2] * all.z;
     piston.cycle.xyz += impulse;
     return piston;
 }

@@ -9,13 +9,15 @@ ulong splitmix(ulong key, ulong counter) {
 }
 
 float3 normals(global const float *quantiles, ulong bits) {
-    return (float3)(quantiles[bits & 4095], quantiles[bits >> 12 & 4095], quantiles[bits >> 24 & 4095]);
+    return (float3)(quantiles[bits & 4095], quantiles[bits >> 12 & 4095],
+                    quantiles[bits >> 24 & 4095]);
 }
 
 // `groups` has each one's first bead and first term.
-kernel void take_steps(int slot, constant Call *call, global Shared *shared, global const Interval *intervals,
-                       global Bead *beads, global const int2 *restrict groups,
-                       global const uint2 *restrict terms, global const float *restrict parameters,
+kernel void take_steps(int slot, constant Call *call, global Shared *shared,
+                       global const Interval *intervals, global Bead *beads,
+                       global const int2 *restrict groups, global const uint2 *restrict terms,
+                       global const float *restrict parameters,
                        global const float *restrict charges, global const float *restrict quantiles,
                        global int *counts, global uint4 *sorted, global int *density,
                        global const float *mesh) {
@@ -38,7 +40,8 @@ kernel void take_steps(int slot, constant Call *call, global Shared *shared, glo
     long kinetic = mine->bonded[3];
     if (now->kinetic > 0 && kinetic > 0) v *= sqrt(now->kinetic * SUM_UNIT / kinetic);
     if (charge != 0 && now->weight > 0)
-        force -= potential_gradient(start, call->mesh, mesh) * (charge * now->weight) / sides_of(piston, call);
+        force -= potential_gradient(start, call->mesh, mesh) * (charge * now->weight)
+                 / sides_of(piston, call);
     if (now->kick > 0) v += force * (per_mass * now->kick);
     piston = drifted(kicked(piston, call, sum_of(mine->pairs), 0), now->opening, now->time);
     float3 sides = sides_of(piston, call), tick = sides * (1 / TICKS), per_tick = 1 / tick;
@@ -77,9 +80,11 @@ kernel void take_steps(int slot, constant Call *call, global Shared *shared, glo
         int3 wraps = (~ahead & (position.xyz > start.xyz)) - (ahead & (position.xyz < start.xyz));
         if (any(wraps != 0)) bead->image += (int4)(wraps, 0);
         if (now->flags & BINS)
-            bead->place = atomic_inc(count_of(row_and_cell(position, call->cells), call->cells, counts));
+            bead->place =
+                atomic_inc(count_of(row_and_cell(position, call->cells), call->cells, counts));
         else if (steps) sorted[bead->place] = position;
-        if (charge != 0 && now->flags & SPREADS) spread_charge(position, charge, call->mesh, density);
+        if (charge != 0 && now->flags & SPREADS)
+            spread_charge(position, charge, call->mesh, density);
     }
     barrier(CLK_LOCAL_MEM_FENCE);
     add_sums(next->bonded, sums, GROUP);
