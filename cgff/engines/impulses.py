@@ -48,11 +48,10 @@ class Impulses:
         interval: int,
     ) -> tuple["KernelState", Stress]:
         """`free(state, first, count)` takes steps without the forces. Their stress is added."""
-        time, groups = interval * self._ensemble.timestep, np.array(piston.groups)
-        together = (groups[:, None] == groups) & (groups >= 0)
-        per_virial = together * time / (piston.mass * together.sum(axis=1).clip(1))[:, None]
+        time = interval * self._ensemble.timestep
+        per_virial = piston.mobility(time)
         per_force = np.repeat(self._inverse_masses * time, 3, axis=1)
-        with_shear = groups[3] >= 0 or not is_rectangular(state.box)
+        with_shear = piston.groups[3] >= 0 or not is_rectangular(state.box)
         step, stress, virials, boxes = steps.start, Stress(), [], []
         while step < steps.stop:
             xyz, velocities, box, rates, _ = state

@@ -32,6 +32,12 @@ class Piston(NamedTuple):
     friction: float
     constraints: int = 0  # Their number. `beads` does not count virtual sites.
 
+    def mobility(self, time: float = 1.0) -> np.ndarray:
+        """How each strain rate answers to each component of a virial that acts for this time."""
+        groups = np.array(self.groups)
+        together = (groups[:, None] == groups) & (groups != FIXED)
+        return together * time / (self.mass * together.sum(axis=1).clip(1))[:, None]
+
 
 AT_REST = Piston((FIXED,) * 6, 0.0, 0.0, 0.0, 0, 1.0, 0.0)
 

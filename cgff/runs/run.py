@@ -194,13 +194,12 @@ class Run:
             say = self.listener.say
             chosen = faster_platform(chosen, self.forcefield, first, main.ensemble, say)
         engine = engine_on(chosen, self.forcefield.definition, self.resources.openmm_steps)
-        if has_kernels := chosen.name in GPUS:
+        has_kernels = False
+        if chosen.name in GPUS:
             system = main.interactions(first, first)
             obstacle = chosen.needs_openmm or engine.obstacle(system, main.ensemble, chosen)
-            chosen, has_kernels = (
-                replace(chosen, message=gpu_message(chosen, obstacle)),
-                not obstacle,
-            )
+            chosen = replace(chosen, message=gpu_message(chosen, obstacle))
+            has_kernels = not obstacle
         self._platform, self.engine = chosen, engine
         self._main = replace(main, protocol=replace(main.protocol, engine=engine, platform=chosen))
         return has_kernels

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 import cgff
 from cgff.engines import drivers, platforms
-from cgff.engines.gpu.opencl import opencl_device
+from cgff.engines.gpu.opencl import find_device
 from cgff.engines.platforms import Placement, choose_platform
 from cgff.engines.reference import finds_all_pairs
 
@@ -83,7 +83,7 @@ def test_a_field_runs_on_the_gpu_that_openmm_names(monkeypatch, name, index, var
     values = {"DeviceIndex": str(index), "DeviceName": "AMD Instinct MI210"}
     inner = SimpleNamespace(getPropertyValue=lambda _, key: values[key])
     context = SimpleNamespace(getPlatform=lambda: inner)
-    found = opencl_device(SimpleNamespace(name=name, context=lambda *_: context))
+    found = find_device(SimpleNamespace(name=name, context=lambda *_: context))
     assert (found and found.name) == expected
 
 

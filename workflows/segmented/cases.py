@@ -41,9 +41,8 @@ class Case:
         result = cgff.run(self.study, out, source=store.structure, seed=number, **options)
         length = float(result.tables["thermo"]["time_ps"].iloc[-1])
         segment = {"time_ps": length, "seed": number, "cgff": cgff.__version__}
-        segment["platform"] = json.loads((out / "results.json").read_bytes())["performance"][
-            "platform"
-        ]
+        performance = json.loads((out / "results.json").read_bytes())["performance"]
+        segment["platform"] = performance["platform"]
         store.add(segment, self.keep(result), result.structure())
 
 

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cgff.analysis.frames.ahead import prepared
 from cgff.analysis.frames.buried import find_leaflets
@@ -21,6 +20,7 @@ from cgff.errors import InputError
 from cgff.frame import Frame
 from cgff.model.molecules.structure import Structure
 from cgff.results import Findings
+from cgff.workers import serial_blas
 
 Measure = Callable[["View"], Any]  # A module-level function that depends on one frame only.
 
@@ -199,7 +199,7 @@ def run(
     if not any(getattr(each, "allows_frozen_solvent", False) for each in analyses):
         frames = ice.without(_checked(structure, frames))
     # A frame's products are small. On a busy machine, BLAS' threads make them ten times slower.
-    with threadpool_limits(limits=1, user_api="blas"):
+    with serial_blas():
         for view in views(structure, frames, list(measures), cores if structure.lipid_count else 1):
             boxes.add(view.time, view.box.diagonal())
             rotated = view.rotated

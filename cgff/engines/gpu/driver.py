@@ -10,13 +10,14 @@ import pyopencl as cl
 
 from cgff import units
 from cgff.engines.gpu import layout
-from cgff.engines.gpu.intervals import intervals, piston_mobility, quantiles
+from cgff.engines.gpu.intervals import intervals, quantiles
 from cgff.engines.gpu.opencl import compiled
 from cgff.engines.gpu.tables import FORMS, beads_of, bonded_tables, pair_tables
 from cgff.engines.state import Stress
 from cgff.errors import SimulationError
 from cgff.forces.numba.kernel_model import ModelBuilder
 from cgff.kernels.dynamics import Bath
+from cgff.kernels.layout import TICKS
 from cgff.kernels.mesh import deconvolution, hartley_matrix
 from cgff.kernels.moves import LONGEST_STEP, langevin_constants
 from cgff.model.interactions import Interactions
@@ -73,15 +74,15 @@ class DeviceDriver:
         """In the box of `sides`."""
         if not np.isfinite(xyz).all():
             raise SimulationError("A coordinate is not a number.")
-        ticks, beads = np.rint(xyz / self.sides * layout.TICKS), self._beads
-        beads["image"][:, :3], beads["position"][:, :3] = np.divmod(ticks, layout.TICKS)
+        ticks, beads = np.rint(xyz / self.sides * TICKS), self._beads
+        beads["image"][:, :3], beads["position"][:, :3] = np.divmod(ticks, TICKS)
         beads["velocity"][:, :3] = velocities
         self._put(beads=beads)
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions, unwrapped, and the velocities."""
         cl.enqueue_copy(self._queue, beads := self._beads, self._buffers["beads"])
-        fractions = beads["image"][:, :3] + beads["position"][:, :3] / layout.TICKS
+        fractions = beads["image"][:, :3] + beads["position"][:, :3] / TICKS
         return fractions * self.sides, beads["velocity"][:, :3].astype(float)
 
     def advance(self, bath: Bath, first: int, steps: int, measures_kinetic: bool) -> Stress:
@@ -125,7 +126,7 @@ class DeviceDriver:
 
     def _call(self, bath: Bath, measures_kinetic: bool) -> np.ndarray:
         call, thermostat, piston = np.zeros(1, layout.CALL), bath.thermostat, bath.piston
-        call["sides"][:, :3], call["per_mass"][..., :3] = self.sides, piston_mobility(piston)
+        call["sides"][:, :3], call["per_mass"][..., :3] = self.sides, piston.mobility()[:3, :3]
         call["cells"][:, :3], call["mesh"][:, :3] = self._grids
         damping, noise = langevin_constants.py_func(thermostat)
         for name, value in {

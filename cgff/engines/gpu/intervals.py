@@ -14,13 +14,6 @@ from cgff.kernels.vector import LANES
 quantiles = cache(shuffled_quantiles)
 
 
-def piston_mobility(piston: Piston) -> np.ndarray:
-    """How each of the three strain rates answers to the three impulses of the virial."""
-    groups = np.array(piston.groups[:3])
-    together = (groups[:, None] == groups) & (groups >= 0)
-    return together / (piston.mass * together.sum(axis=1, keepdims=True).clip(1))
-
-
 def intervals(bath: Bath, first: int, steps: int) -> np.ndarray:
     """Those between the near kicks, after one of no steps that bins the beads, and before one that
     ends the piston's last drift."""
@@ -59,5 +52,5 @@ def _normals(keys: np.ndarray, counters: np.ndarray) -> np.ndarray:
 def _drift(piston: Piston, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """The noise of the three strain rates, and their damping."""
     damping = np.exp(-piston.friction * times.astype(float))[:, None]
-    variance = (1 - damping**2) * piston.thermal_energy * piston_mobility(piston).diagonal()
+    variance = (1 - damping**2) * piston.thermal_energy * piston.mobility().diagonal()[:3]
     return np.hstack([np.sqrt(variance) * _normals(keys, np.array(piston.groups[:3])), damping])

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-TICKS = 2.0**32
 GROUP = 128  # Work-items that take whole molecules through their bonded steps,
 SORTING_GROUP = PAIR_GROUP = 256  # and those of the other kernels' groups.
 PARTS, ROW_PARTS = 8, 32  # Work-items that share a bead's pairs, and a row of cells.

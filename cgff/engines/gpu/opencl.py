@@ -45,7 +45,16 @@ def _program(device: Any, source: str) -> Any:
 
 
 def opencl_device(platform: Platform) -> Any:
-    """None where OpenCL has no such device."""
+    """None where OpenCL has no such device. The search makes an OpenMM Context, so it is kept."""
+    return _found_device(platform.name, tuple(platform.properties.items()))
+
+
+@cache
+def _found_device(name: str, properties: tuple[tuple[str, str], ...]) -> Any:
+    return find_device(Platform(name, "", properties=dict(properties)))
+
+
+def find_device(platform: Platform) -> Any:
     import pyopencl as cl
 
     system = openmm.System()

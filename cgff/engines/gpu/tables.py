@@ -62,7 +62,8 @@ class Bonded(NamedTuple):
 
 
 def bonded_tables(system: Interactions) -> Bonded:
-    firsts, parameters, rows = _group_starts(system), [0.0], [np.zeros((0, 4), int)]
+    firsts = group_starts(system, layout.GROUP, layout.GROUP)  # A work-item for each.
+    parameters, rows = [0.0], [np.zeros((0, 4), int)]
     for molecule, members in system.species.items():
         groups = np.searchsorted(firsts, members[:, 0], side="right") - 1
         places = members - firsts[groups, None]
@@ -81,17 +82,17 @@ def bonded_tables(system: Interactions) -> Bonded:
     )
 
 
-def _group_starts(system: Interactions) -> np.ndarray:
-    """A work-group has whole molecules, and a work-item for each bead and, if it can, each term.
+def group_starts(system: Interactions, most_beads: int, most_terms: float = np.inf) -> np.ndarray:
+    """The first bead of each work-group of whole molecules, and then the number of beads.
 
-    The number of beads comes last.
+    A molecule with over `most_terms` has a group to itself.
     """
     sizes = np.zeros((len(system), 2), int)
     for molecule, members in system.species.items():
         sizes[members[:, 0]] = len(molecule), len(system.acting[molecule])
     firsts, bead, beads, terms = [0], 0, 0, 0
     for size, count in sizes[sizes[:, 0] > 0].tolist():
-        if beads and max(beads + size, terms + count) > layout.GROUP:
+        if beads and (beads + size > most_beads or terms + count > most_terms):
             firsts.append(bead)
             beads = terms = 0
         bead, beads, terms = bead + size, beads + size, terms + count

@@ -15,17 +15,19 @@ from cgff.engines.engine import Engine, Work
 from cgff.engines.ensemble import Ensemble
 from cgff.engines.gpu.context import check_forces
 from cgff.engines.gpu.opencl import NO_OPENCL, compiled, opencl_device
+from cgff.engines.gpu.tables import group_starts
 from cgff.engines.hpf.field import FieldEngine, FieldKernelEngine
 from cgff.engines.platforms import Platform
 from cgff.engines.state import State, Stress, derived_seed
 from cgff.errors import SimulationError
 from cgff.forces.numba.field_driver import is_field_alone
+from cgff.kernels.layout import TICKS
 from cgff.kernels.moves import LONGEST_STEP
 from cgff.model.interactions import Interactions
 from cgff.model.potentials import Bond, CosineAngle, InnerRepulsion
 from cgff.model.potentials.field import NEAREST
 
-_TICKS, _STRIDE = 2.0**32, 2000
+_STRIDE = 2000
 _GROUP = 64  # Beads that step together on the device. No molecule may have more.
 _FORMS: dict[str, tuple[Any, ...]] = {
     "BOND": (Bond, "k", "length"),
@@ -92,7 +94,8 @@ class DeviceFieldEngine(FieldEngine):
         self._counts, self._summed, self._mean, self._potentials = map(self._buffer, [grid] * 4)
         self._x, self._spare, self._velocities = map(self._buffer, [beads] * 3)
         self._couplings = self._buffer(couplings.astype(np.float32))
-        self._failed, firsts = self._buffer(np.zeros(1, np.int32)), _groups(system)
+        self._failed = self._buffer(np.zeros(1, np.int32))
+        firsts = group_starts(system, _GROUP).astype(np.int32)
         self._terms = list(map(self._buffer, (firsts, *_terms_by_bead(system, firsts))))
         self._sizes = {"advance": (len(firsts) - 1) * _GROUP, "collect": grid[0].size}
         moving = self._x, self._velocities, self._spare, self._potentials, self._counts
@@ -123,10 +126,10 @@ class DeviceFieldEngine(FieldEngine):
         self._call("collect", np.float32(frames))
 
     def _positions(self, buffer: Any) -> np.ndarray:
-        return self._read(buffer, np.uint32).reshape(-1, 4)[:, :3] * (self._sides / _TICKS)
+        return self._read(buffer, np.uint32).reshape(-1, 4)[:, :3] * (self._sides / TICKS)
 
     def _place(self, buffer: Any, xyz: np.ndarray) -> None:
-        ticks = np.rint(xyz / self._sides % 1 * _TICKS) % _TICKS
+        ticks = np.rint(xyz / self._sides % 1 * TICKS) % TICKS
         self._write(buffer, np.c_[ticks, self.interactions.types], np.uint32)
 
     @property
@@ -198,16 +201,6 @@ class DeviceFieldEngine(FieldEngine):
         check_forces(self.platform, self.forces(), expected)
 
     failures = Engine.failures
-
-
-def _groups(system: Interactions) -> np.ndarray:
-    """The first bead of each group of whole molecules, and the count of all."""
-    firsts, last = [0], 0
-    for end in np.sort(np.concatenate([beads[:, -1] + 1 for beads in system.species.values()])):
-        if end - firsts[-1] > _GROUP:
-            firsts.append(last)
-        last = end
-    return np.array([*firsts, last], np.int32)
 
 
 def _terms_by_bead(
